@@ -64,6 +64,13 @@ def test_quadratic_law_matches_the_published_quadratic_tables(band, star, publis
     assert quadratic(band, *star) == pytest.approx(published, abs=2e-3)
 
 
+@pytest.mark.parametrize(("teff", "published"), [(4500, 0.5541), (6500, 0.3958)])
+def test_sloan_z_agrees_with_the_published_linear_law(teff, published):
+    """The packaged quadratic table has u1 and u2 exchanged here, which gives 0.494 and 0.430."""
+    (u1, u2), x = quadratic("sdss_z", teff, 4.5, 0.0), 1 - np.linspace(0.01, 1, 100)
+    assert x @ (u1 * x + u2 * x**2) / (x @ x) == pytest.approx(published, abs=5e-4)
+
+
 @pytest.mark.parametrize("teff", [4500, 5500, 6500])
 def test_darkening_weakens_from_blue_to_infrared(teff):
     """Coefficients exchanged between columns or bands, as in the source tables, break the order."""

@@ -8,7 +8,7 @@ from mcmci_nb.errors import InputError
 from mcmci_nb.files.document import located
 from mcmci_nb.files.form_lines import Form, Line, measured
 from mcmci_nb.priors import Free, Setting
-from mcmci_nb.stellar.star import Star
+from mcmci_nb.stellar.star import DOMAINS, DUST_FREE, Star
 
 STAR_LINES = (
     *("MASS", "RADIUS", "RHO", "LUMINOSITY", "LOGG", "TEFF", "FEH", "VTURB", "VSINI", "PROT"),
@@ -57,7 +57,7 @@ def to_star(
     for label, name in _PLACEMENT_INPUTS.items():
         if _flag(lines[label]) in ("yp" if isochrones else "p"):
             given[name] = _measurement(lines[label])
-    given |= _photometry(lines, isochrones)
+    given |= _photometry(form, lines, isochrones)
     if "colour" not in given or _flag(lines["TEFF"]) != "n":
         given["teff"] = _measurement(lines["TEFF"])
     feh = lines["FEH"].use()
@@ -83,7 +83,7 @@ def _measurement(line: Line, flag_at: int = 2) -> Setting:
     return line.setting("p" if _flag(line, flag_at) == "p" else "n", line.number(), line.error())
 
 
-def _photometry(lines: dict[str, Line], isochrones: bool) -> dict[str, Any]:
+def _photometry(form: Form, lines: dict[str, Line], isochrones: bool) -> dict[str, Any]:
     magnitude, colour, distance = (lines[name] for name in STAR_LINES[-3:])
     band, pair = _PHOTOMETRY[colour.whole(2, 1, 2)]
     given: dict[str, Any] = {}
@@ -99,7 +99,16 @@ def _photometry(lines: dict[str, Line], isochrones: bool) -> dict[str, Any]:
         # Magnitudes have an error floor, so the example form's zero needs no complaint.
         given["magnitudes"] = {band: measured(magnitude.use().number(), magnitude.error())}
         given["distance"] = measured(distance.use().number(), distance.error())
+    elif "colour" in given and _is_near(distance):
+        # Without a magnitude it stays out of the fit. The note exposes a stale value.
+        given["distance"] = distance.use().number()
+        text = f"{given['distance']:g} pc is used only to take the colour as unreddened."
+        form.remark(text, distance.name)
     return given
+
+
+def _is_near(distance: Line) -> bool:
+    return distance.has_number(0) and DOMAINS["distance"].low <= distance.number() <= DUST_FREE
 
 
 def _rotation(

@@ -15,14 +15,13 @@ from mcmci_nb.model.posterior import Posterior
 from mcmci_nb.model.survey import typical_pulls
 from mcmci_nb.priors import centre, is_informative
 from mcmci_nb.stellar import binaries, mesh
-from mcmci_nb.stellar.star import Star, grids_of, knows_size
+from mcmci_nb.stellar.star import DUST_FREE, Star, grids_of, knows_size
 
 _UNLIKELY = 0.003
 #: A posterior is piled at an edge if this share of it lies in the last 2% of its own range.
 _PILED = 0.045
 # Standard normal coordinates of the model, each of which brings its own freedom.
 _NOT_INPUTS = ("mass offset", "age rank", "flux scale", "mass systematics", "radius systematics")
-_DUST_FREE = 70.0  # pc
 #: An age is unconstrained if its 68% interval is this share of the prior's.
 _UNCONSTRAINED = 0.8
 # Contraction to the main sequence takes the Sun less than this (Gyr), and M dwarfs about this.
@@ -56,10 +55,10 @@ def collect(posterior: Posterior, points: Floats, values: dict[Key, Floats]) -> 
     if star.method == "eb_law":
         yield from _binary_law(star, draws)
     unreddened = "extinction" in draws and star.extinction is None and not draws["extinction"].any()
-    if unreddened and _distance(star) > _DUST_FREE:
+    if unreddened and _distance(star) > DUST_FREE:
         yield (
-            f"Extinction is taken as zero, which holds only within about {_DUST_FREE:.0f} pc. "
-            "Give `extinction`."
+            f"Extinction is taken as zero, which holds only within about {DUST_FREE:.0f} pc. "
+            "Give the star's `extinction`, or its `distance` if it is that near."
         )
 
 

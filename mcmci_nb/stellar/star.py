@@ -38,6 +38,8 @@ DOMAINS = {
 }
 MAGNITUDE = Domain("mag", -30, 35)
 COLOUR = Domain("mag", -5, 15)
+#: Parsecs. Within this a star can be taken as unreddened.
+DUST_FREE = 70.0
 #: Fractional errors of the models themselves (Bonfanti & Gillon 2020, section 3.3).
 SYSTEMATICS = {"age": 0.2, "mass": 0.06, "radius": 0.02}
 

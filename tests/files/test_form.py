@@ -192,6 +192,15 @@ def test_y_makes_an_input_only_of_the_placement(read):
     assert list(coloured.magnitudes) == ["V"]
 
 
+@pytest.mark.parametrize(("distance", "near"), [("6.5", True), ("200.", False)])
+def test_a_distance_flagged_n_still_says_whether_the_colour_is_reddened(read, distance, near):
+    system = read(COLOR="0.66 0.02 1 p", APPARENT="9.7 0. n", DISTANCE=f"{distance} 0.1 n")
+    assert ("6.5 pc is used only" in " ".join(system.notes)) == near
+    result = mc.fit(mc.System(system.star), seed=1, min_ess=100)
+    assert ("Extinction is taken as zero" in " ".join(result.warnings)) != near
+    assert "distance" not in result.chains
+
+
 def test_each_way_to_get_the_mass(read):
     law = read(ASSUME="y 0.9 0.05").star
     assert (law.method, law.exponent) == ("power_law", Normal(0.9, 0.05))

@@ -56,7 +56,9 @@ def fitted(form, folder):
 
 
 def test_the_unchanged_form_gives_the_published_system(test_data, tmp_path):
-    chains = fitted(test_data / "HD219134" / "mcmc.dat", tmp_path).chains
+    result = fitted(test_data / "HD219134" / "mcmc.dat", tmp_path)
+    chains = result.chains
+    assert "Extinction" not in " ".join(result.warnings)
     assert disagreements(chains, INDEPENDENT) == {}
     assert disagreements(chains, R_APPROACH) == {}
     assert np.isnan(chains.r_planet.sel(planet=["d", "e"])).all()

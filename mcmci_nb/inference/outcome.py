@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mcmci_nb.arrays import Floats
-from mcmci_nb.inference import planet_warnings, star_warnings
+from mcmci_nb.inference import planet_warnings, prior_conflicts, star_warnings
 from mcmci_nb.inference.best_fit import FirstPass, information_criterion
 from mcmci_nb.inference.sampling import Sample
 from mcmci_nb.model.description import description_of
@@ -77,6 +77,7 @@ def assemble(
         warnings[:0] = [_not_converged(sample, settings)] if sample.failing else []
         warnings += star_warnings.collect(posterior, some, values)
         warnings += planet_warnings.collect(posterior, some, values, settings["noise"], rng)
+        warnings += prior_conflicts.collect(posterior, some, settings["noise"], rng)
     chains = to_dataset(values, ("chain", "draw"))
     grids = [grid.name for grid in grids_of(system.star)]
     if "grid" in chains:

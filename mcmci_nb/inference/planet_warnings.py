@@ -9,18 +9,24 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mcmci_nb.arrays import Floats
+from mcmci_nb.constants import DAY
 from mcmci_nb.inference.best_fit import lowest_merit
+from mcmci_nb.inference.prior_conflicts import FEW_RVS
 from mcmci_nb.inference.star_warnings import is_piled
+from mcmci_nb.model.forward import Point
 from mcmci_nb.model.host import knows_density
 from mcmci_nb.model.parameters import Key
 from mcmci_nb.model.planet import DOMAINS, Planet
 from mcmci_nb.model.posterior import Posterior
+from mcmci_nb.model.prediction import flux_at
 from mcmci_nb.model.system import instruments_of
+from mcmci_nb.observations.photometry import LONGEST_CADENCE
 from mcmci_nb.priors import LogUniform, Uniform, is_informative
 
 _UNLIKELY = 0.001
-_FEW_RVS = 10
-_MISSED_PRIOR = 4.0
+#: Seconds. An exposure below this is as good as none, or was given in days.
+_INSTANT = 1.0
+_SMEARING_NODES = 8
 
 
 def collect(
@@ -49,18 +55,16 @@ def collect(
                 "data bound its radius poorly from above, and cannot rule out an eclipsing star: "
                 "the upper error depends on the priors on depth and radius."
             )
-    for name, pull in posterior.pulls(points).items():
-        if "[" in name and abs(pull.mean()) > _MISSED_PRIOR:
-            yield f"The data disagree with the prior on {name}, by {abs(pull.mean()):.1f}σ."
+    yield from _smeared(posterior, posterior.point(points[0]))
     if noise == "rescale" and (rvs := posterior.setup.rvs):
         counts = zip(instruments_of(system), np.bincount(rvs.instrument), strict=True)
         if few := [
             name
             for name, count in counts
-            if count < _FEW_RVS and Key("jitter", "instrument", name) not in values
+            if count < FEW_RVS and Key("jitter", "instrument", name) not in values
         ]:
             yield (
-                f"The jitter of {', '.join(few)} comes from fewer than {_FEW_RVS} RVs, so the "
+                f"The jitter of {', '.join(few)} comes from fewer than {FEW_RVS} RVs, so the "
                 'errors may be too small. noise="fit" allows for that.'
             )
     if system.lightcurves and knows_density(system.star):
@@ -79,6 +83,31 @@ def _piled(planet: Planet, draws: dict[str, Floats]) -> Iterator[str]:
                 gaps = np.log1p(gaps / (edge + setting.knee))
             if domain.low < edge < domain.high and is_piled(gaps, 0):
                 yield f"The {name} of {planet.name} is piled at its prior's edge, {edge:.12g}."
+
+
+def _smeared(posterior: Posterior, point: Point) -> Iterator[str]:
+    """Light curves taken as instantaneous, where exposures as long as the cadence would matter."""
+    system = posterior.setup.system
+    scales = posterior.noise.at(system, point).scales
+    for lightcurve, scale in zip(system.lightcurves, scales, strict=True):
+        if lightcurve.exposure >= _INSTANT:
+            continue
+        steps = DAY * np.diff(lightcurve.time)
+        steps = steps[(steps > _INSTANT) & (steps < LONGEST_CADENCE)]
+        if len(steps) < len(lightcurve) / 2:
+            continue
+        cadence = float(f"{np.median(steps):.4g}")
+        blurred = flux_at(system, point, lightcurve.replace(exposure=cadence), _SMEARING_NODES)
+        change = (blurred - flux_at(system, point, lightcurve, 1)) / (scale * lightcurve.error)
+        # Below a chi-squared of 1, no parameter can move by as much as its error.
+        if change @ change > 1:
+            yield (
+                f"Are the exposures of light curve {lightcurve.name!r} really short? It has "
+                f"exposure={lightcurve.exposure:g}, but its points are {cadence:g} s apart. "
+                "Exposures that long would smear the transit, and bias its shape and the star's "
+                f"density. Give the true length in seconds: exposure={cadence:g} if they are back "
+                "to back."
+            )
 
 
 def _density_mismatch(tied: Posterior, points: Floats, rng: np.random.Generator) -> Iterator[str]:

@@ -20,7 +20,7 @@ NEAR_ONE = 0.05
 # No star is fainter than this, so larger values are counts.
 _FAINTEST_MAGNITUDE = 35.0
 # Seconds. A longer cadence comes from sparse sampling, not from back-to-back exposures.
-_LONGEST_CADENCE = 3700.0
+LONGEST_CADENCE = 3700.0
 
 
 def flux_unit(text: object) -> str | None:
@@ -116,7 +116,7 @@ def settle_exposure(rows: Rows, exposure: Any) -> float:
         return seconds
     steps = 86400 * np.diff(np.unique(rows.time))
     cadence = float(np.median(steps)) if len(steps) >= 4 else np.inf
-    if cadence > _LONGEST_CADENCE or np.mean(np.abs(steps - cadence) < 0.1 * cadence) < 0.5:
+    if cadence > LONGEST_CADENCE or np.mean(np.abs(steps - cadence) < 0.1 * cadence) < 0.5:
         rows.notes.append(
             "The exposure is not stated and the cadence does not give it: taken as "
             "instantaneous (see `exposure`)."
@@ -126,7 +126,7 @@ def settle_exposure(rows: Rows, exposure: Any) -> float:
         cadence = float(f"{cadence:.4g}")
         rows.notes.append(f"The exposure is not stated: taken as the cadence, {cadence:g} s.")
     # Runs of equal steps far from the cadence are data of another mode, such as 30 min with 2 min.
-    other = (steps < _LONGEST_CADENCE) & (np.abs(steps - cadence) > max(0.5 * cadence, 300))
+    other = (steps < LONGEST_CADENCE) & (np.abs(steps - cadence) > max(0.5 * cadence, 300))
     in_run = other[1:] & other[:-1] & (np.abs(np.diff(steps)) < 0.01 * steps[1:])
     if np.count_nonzero(in_run) > max(20, 0.01 * len(steps)):
         rows.warn(

@@ -1,0 +1,131 @@
+"""Whether the data contradict a Gaussian prior on a planet's parameter.
+
+A prior that is tighter than the data holds the posterior at its own mean, so the chains show
+nothing amiss. The test is how much better the best fit becomes without it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mcmci_nb.arrays import Floats
+from mcmci_nb.inference.best_fit import lowest_merit
+from mcmci_nb.inference.noise import residuals
+from mcmci_nb.inference.optimise import Peak, axis_widths, climb
+from mcmci_nb.model.forward import Point
+from mcmci_nb.model.parameters import Key
+from mcmci_nb.model.planet import BAND_DOMAINS, DOMAINS
+from mcmci_nb.model.posterior import Posterior
+from mcmci_nb.model.white_noise import Noise
+
+_MISSED = 4.0  # σ
+_TOLERANCE = 0.5  # in log-density
+#: The data may be this many times less precise than the prior.
+_REACH = 2.0**18
+_DIGITS = {"period": 8, "t0": 11}
+#: Fewer RVs than this do not measure a jitter.
+FEW_RVS = 10
+
+
+def collect(
+    posterior: Posterior, points: Floats, noise: str, rng: np.random.Generator
+) -> Iterator[str]:
+    """`points` are draws of the posterior."""
+    pulls = {name: abs(x.mean()) for name, x in posterior.pulls(points).items() if "[" in name}
+    missed = {name: pull for name, pull in pulls.items() if pull > _MISSED}
+    for name, pull in missed.items():
+        yield f"The data disagree with the prior on {name}, by {pull:.1f}σ."
+    keys = [key for key in _testable(posterior) if str(key) not in missed]
+    if not keys:
+        return
+    sampled, posterior = posterior, Posterior(posterior.setup, posterior.noise, posterior.nodes)
+    points = posterior.translate(sampled, points, rng)  # the paper's sampler has other coordinates
+    # One climb without any of the priors clears the usual fit, in which none is wrong.
+    together = _gain(posterior, keys, points, noise, rng)
+    if together[0] < _MISSED**2:
+        return
+    singly = [_gain(posterior, [key], points, noise, rng) for key in keys] if keys[1:] else []
+    found = [([key], *x) for key, x in zip(keys, singly, strict=False) if x[0] >= _MISSED**2]
+    if not found and chdtrc(len(keys), together[0]) <= chdtrc(1, _MISSED**2):
+        found = [(keys, *together)]
+    for culprits, gain, best in found:
+        values = ", ".join(f"{key} = {_rounded(key, best[key])}" for key in culprits)
+        yield (
+            f"The data disagree with the prior on {', '.join(map(str, culprits))}: without it the "
+            f"fit is better by Δχ² = {gain:.0f}, near {values}. This biases the other quantities "
+            "too. Check the prior, or widen it."
+        )
+
+
+def _testable(posterior: Posterior) -> list[Key]:
+    """The planets' parameters that have a Gaussian prior, and data that bear on them."""
+    system, p = posterior.setup.system, posterior.parameters
+    names = {*DOMAINS, *BAND_DOMAINS} - (set() if system.rvs else {"k"})
+    return [
+        key
+        for key in (p.outputs if system.lightcurves or system.rvs else ())
+        if key.dim == "planet" and key.name in names and str(key) in p.pulls
+    ]
+
+
+def _gain(
+    posterior: Posterior, keys: Sequence[Key], points: Floats, noise: str, rng: np.random.Generator
+) -> tuple[float, Point]:
+    """How far the merit falls without the priors on `keys`, and the best fit then."""
+    merit, height = posterior.merit(points), _height(posterior, keys)
+    start = points[np.argmin(merit)]
+    widths = axis_widths(height, start, _REACH * points.std(axis=0))
+    loose = climb(height, Peak(start, 0.0, np.diag(widths)), rng, _TOLERANCE)
+    best, used = posterior.point(loose.point), posterior.noise
+    fair = _remeasured(posterior, best) if noise == "rescale" else used
+    # The best draw is short of the best fit, so this is an upper bound.
+    gain = merit.min() + 2 * loose.height
+    if gain * _inflation(posterior, fair) < _MISSED**2:
+        return gain, best
+    posterior = Posterior(posterior.setup, fair, posterior.nodes)
+    loose = climb(_height(posterior, keys), loose, rng, _TOLERANCE)
+    held = lowest_merit(posterior, points, rng, _TOLERANCE)
+    return 2 * (loose.height - held.height), posterior.point(loose.point)
+
+
+def _height(posterior: Posterior, keys: Sequence[Key]) -> Callable[[Floats], Floats]:
+    """-merit / 2, without the penalties of the priors on `keys`."""
+    wanted = [("fit", "merit"), *(("pull", str(key)) for key in keys)]
+
+    def height(points: Floats) -> Floats:
+        merit, *pulls = posterior.density.values(points, wanted, data=True, random=0).values()
+        return np.nan_to_num((sum(pull**2 for pull in pulls) - merit) / 2, nan=-math.inf)
+
+    return height
+
+
+def _remeasured(posterior: Posterior, best: Point) -> Noise:
+    """The noise about `best`. That of the fit was scaled up to cover the misfit that is sought."""
+    left, used = residuals(posterior, best), posterior.noise
+    new = left.rescaled()
+    jitters = tuple(
+        jitter if len(errors) >= FEW_RVS else before
+        for jitter, before, (_, errors) in zip(
+            new.jitters, used.jitters, left.velocity, strict=True
+        )
+    )
+    return replace(used, scales=new.scales, jitters=jitters)
+
+
+def _inflation(posterior: Posterior, fair: Noise) -> float:
+    """The largest factor by which the fit's variances exceed the `fair` ones."""
+    used, rvs = posterior.noise, posterior.setup.rvs
+    ratios = np.divide(used.scales, fair.scales)
+    if rvs:
+        old, new = (np.hypot(rvs.error, np.take(x.jitters, rvs.instrument)) for x in (used, fair))
+        ratios = np.append(ratios, old / new)
+    return float(ratios.max(initial=1) ** 2)
+
+
+def _rounded(key: Key, value: float) -> str:
+    return f"{value:.{_DIGITS.get(key.name, 3)}g}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from mcmci_nb.errors import InputError
+from mcmci_nb.errors import InputError, checks_keywords
 from mcmci_nb.files.document import located
 from mcmci_nb.files.form import from_form
 from mcmci_nb.files.form_lines import is_form
@@ -14,6 +14,7 @@ from mcmci_nb.model.system import System
 from mcmci_nb.observations.text import read_text
 
 
+@checks_keywords
 def read_system(path: str | os.PathLike[str]) -> System:
     """Read a system.toml, or an input form of the Fortran MCMCI such as mcmc.dat.
 

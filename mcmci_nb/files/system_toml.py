@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from mcmci_nb.errors import InputError, unknown_name
+from mcmci_nb.errors import InputError, checks_keywords, unknown_name
 from mcmci_nb.files.atomic import write_atomically
 from mcmci_nb.files.document import from_document, lower_keys, table_from_record, to_document
 from mcmci_nb.files.notation import decode, decode_series
@@ -85,6 +85,7 @@ def _resolved(folder: Path, name: str) -> Path:
     return folder / os.path.expanduser(name.replace("\\", "/"))
 
 
+@checks_keywords
 def write_system(system: System, path: str | os.PathLike[str]) -> None:
     """Write a TOML file, and the system's data into a folder beside it, ``NAME_data``.
 

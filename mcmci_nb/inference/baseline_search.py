@@ -109,7 +109,7 @@ def _searches(fitted: FirstPass) -> Iterator[tuple[Baseline, Trials]]:
                 free += [x ** (n + 1) for x in earlier for n in range(term.order)]
                 earlier.append(bare.flux - 1)
             elif isinstance(term, terms.Sinusoid | terms.ExponentialRamp):
-                best: Any = {x: point[term_key(lightcurve, key, x)] for x in term.SAMPLED}
+                best: Any = {x: point[term_key(lightcurve, key, x)] for x in terms.sampled_by(term)}
                 fixed[key] = replace(term, **best)
         yield _search(lightcurve, _flux_criterion(bare, free, fixed), duration)
     if rvs := posterior.setup.rvs:

@@ -21,6 +21,7 @@ from mcmci_nb.files.document import to_document
 from mcmci_nb.files.notation import encode
 from mcmci_nb.inference.chains import Run
 from mcmci_nb.model.system import System
+from mcmci_nb.observations.series import Series, to_record
 from mcmci_nb.results.storage import read_tree, write_tree
 
 FORMAT = 1
@@ -35,7 +36,7 @@ def fingerprint(system: System) -> str:
     """A digest of the data, the model and the priors."""
 
     def store(kind: str, item: Any) -> dict[str, Any]:
-        record = item.to_record() if hasattr(item, "to_record") else vars(item)
+        record = to_record(item) if isinstance(item, Series) else vars(item)
         return {
             name: hashlib.sha256(x.tobytes()).hexdigest()
             if isinstance(x, np.ndarray)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mcmci_nb.display import TextTable
+from mcmci_nb.errors import unknown_name
 from mcmci_nb.model.parameters import Statement
 from mcmci_nb.model.posterior import Posterior
 from mcmci_nb.model.setup import Setup, prepare
@@ -19,7 +21,13 @@ class Description(TextTable):
 
     def __getitem__(self, parameter: str) -> str:
         """The prior of a parameter such as ``"teff"`` or ``"depth[b]"``."""
-        return {row[0]: row[1] for row in self.rows}[parameter]
+        priors = {row[0]: row[1] for row in self.rows}
+        if parameter not in priors:
+            raise KeyError(str(unknown_name("parameter", parameter, priors)))
+        return priors[parameter]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys(row[0] for row in self.rows))
 
 
 def describe(system: System) -> Description:

@@ -28,7 +28,7 @@ def add_nuisance(p: Parameters, lightcurve: LightCurve, curve: Detrended) -> Non
         start = (0.1, 0.1) if lightcurve.dilution == Free() else None
         p.outputs[key] = p.declare(key, lightcurve.dilution, DILUTION, start)
     for label, term in lightcurve.baseline.items():
-        for name, domain in getattr(term, "SAMPLED", {}).items():
+        for name, domain in terms.sampled_by(term).items():
             setting, guess = getattr(term, name), None
             if isinstance(setting, Free):
                 setting, guess = _bounded(lightcurve, curve, term, name)
@@ -52,7 +52,7 @@ def _bounded(
         return Uniform(start / 1.5, start * 1.5), (start, min(start**2 / span / 4, start / 10))
     if name == "amplitude":
         excess = curve.residual / curve.level
-        near = np.abs(time - term.moments()[0]) <= 10 * cadence
+        near = np.abs(time - terms.moments_of(term)[0]) <= 10 * cadence
         start = start or max(float(excess[near].max(initial=0)), float(np.std(excess)), 1e-6)
         return Free(), (start, 0.3 * start)
     start = start or (span / 10 if name == "timescale" else 5 * cadence)

@@ -14,7 +14,7 @@ from mcmci_nb.errors import InputError, checks_keywords, unknown_name
 from mcmci_nb.observations.rows import Rows
 from mcmci_nb.observations.series import Series, checked_text, shared_fields
 from mcmci_nb.observations.table import as_column
-from mcmci_nb.observations.terms import CommonMode, Flare
+from mcmci_nb.observations.terms import CommonMode, Flare, sampled_by
 from mcmci_nb.observations.time_labels import TimeSystem
 from mcmci_nb.observations.times import TimeOptions, convert_to_days, settle_times, stated_system
 from mcmci_nb.observations.velocities import settle_velocities
@@ -115,7 +115,7 @@ class RadialVelocities(Series):
 def treatment(shared: Mapping[str, Any], exposure: Any, jitter: Any) -> dict[str, Any]:
     """The attributes that say how a fit is to treat the velocities."""
     for key, term in shared["baseline"].items():
-        sampled = [getattr(term, name) for name in getattr(term, "SAMPLED", ())]
+        sampled = [getattr(term, name) for name in sampled_by(term)]
         if isinstance(term, Flare | CommonMode) or not all(isinstance(x, float) for x in sampled):
             raise InputError(
                 f"The baseline term {key!r} is for light curves, or must be fixed for RVs."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from mcmci_nb.arrays import Floats
 from mcmci_nb.errors import InputError, unknown_name
 from mcmci_nb.observations.processes import Kernel, checked_kernel
 from mcmci_nb.observations.rows import Rows
-from mcmci_nb.observations.terms import MAX_ORDER, Term, covariates_needed
+from mcmci_nb.observations.terms import MAX_ORDER, Term, covariates_needed, moments_of
 
 _TIME_ARGUMENTS = ("time_offset", "time_scale", "coordinates", "site")
 
@@ -64,7 +64,7 @@ class Series:
         return len(self.time)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_record, (self.to_record(),)
+        return from_record, (type(self), to_record(self))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some arguments changed, checked like a new series.
@@ -97,41 +97,6 @@ class Series:
         values["notes"] = (*self.notes, note or f"Kept {kept.sum()} of {len(kept)} rows.")
         return self._from_fields(values)
 
-    def to_record(self) -> dict[str, Any]:
-        """Everything, as a flat dict of arrays, plain values, priors and terms."""
-        record = self._fields()
-        # Numbered keys, because a covariate's name may not be a valid name in a file.
-        record |= {f"covariate_{i}": values for i, values in enumerate(self.covariates.values())}
-        return record | {
-            "covariates": list(self.covariates),
-            "baseline": dict(self.baseline),
-            "notes": list(self.notes),
-        }
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
-        """The series that `to_record` described, bit for bit."""
-        try:
-            values = {field.name: record[field.name] for field in fields(cls)}
-            for key in ("time", cls._VALUE, "error"):
-                values[key] = np.array(record[key], dtype=np.float64)
-            if "instrument" in values:
-                values["instrument"] = np.array([str(label) for label in record["instrument"]])
-            values["covariates"] = {
-                str(name): np.array(record[f"covariate_{i}"], dtype=np.float64)
-                for i, name in enumerate(record["covariates"])
-            }
-            values["baseline"] = checked_baseline(record["baseline"], values["covariates"])
-            values["notes"] = tuple(map(str, record["notes"]))
-            arrays = [*values.values(), *values["covariates"].values()]
-            if {a.shape for a in arrays if isinstance(a, np.ndarray)} != {(len(values["time"]),)}:
-                raise ValueError("its arrays differ in length")
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"The stored {cls.__name__} is damaged ({error!r}). Read the observations again."
-            ) from error
-        return cls._from_fields(values)
-
     def _details(self) -> list[str]:
         raise NotImplementedError
 
@@ -150,6 +115,45 @@ class Series:
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         """Show the notes in a notebook."""
         printer.text(str(self))
+
+
+_Series = TypeVar("_Series", bound=Series)
+
+
+def to_record(series: Series) -> dict[str, Any]:
+    """Everything, as a flat dict of arrays, plain values, priors and terms."""
+    record = series._fields()
+    # Numbered keys, because a covariate's name may not be a valid name in a file.
+    record |= {f"covariate_{i}": values for i, values in enumerate(series.covariates.values())}
+    return record | {
+        "covariates": list(series.covariates),
+        "baseline": dict(series.baseline),
+        "notes": list(series.notes),
+    }
+
+
+def from_record(cls: type[_Series], record: Mapping[str, Any]) -> _Series:
+    """The series that `to_record` described, bit for bit."""
+    try:
+        values = {field.name: record[field.name] for field in fields(cls)}
+        for key in ("time", cls._VALUE, "error"):
+            values[key] = np.array(record[key], dtype=np.float64)
+        if "instrument" in values:
+            values["instrument"] = np.array([str(label) for label in record["instrument"]])
+        values["covariates"] = {
+            str(name): np.array(record[f"covariate_{i}"], dtype=np.float64)
+            for i, name in enumerate(record["covariates"])
+        }
+        values["baseline"] = checked_baseline(record["baseline"], values["covariates"])
+        values["notes"] = tuple(map(str, record["notes"]))
+        arrays = [*values.values(), *values["covariates"].values()]
+        if {a.shape for a in arrays if isinstance(a, np.ndarray)} != {(len(values["time"]),)}:
+            raise ValueError("its arrays differ in length")
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The stored {cls.__name__} is damaged ({error!r}). Read the observations again."
+        ) from error
+    return cls._from_fields(values)
 
 
 def _frozen(value: Any) -> Any:
@@ -212,7 +216,7 @@ def checked_baseline(baseline: Any, covariates: Mapping[str, Floats]) -> dict[st
 def _check_moments(baseline: Mapping[str, Any], time: Floats) -> None:
     slack = np.ptp(time)
     for key, term in baseline.items():
-        for moment in term.moments() if isinstance(term, Term) else ():
+        for moment in moments_of(term):
             if not time[0] - slack <= moment <= time[-1]:
                 raise InputError(
                     f"The baseline term {key!r} has the time {moment:.5f}, but the data run from "

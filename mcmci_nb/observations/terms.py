@@ -25,11 +25,11 @@ class Term:
     """A baseline term. Its key in `baseline` is a label of your choice, except for `Spline`."""
 
     #: The parameters that can be sampled, which only light curves support.
-    SAMPLED: ClassVar[dict[str, Domain]] = {}
+    _SAMPLED: ClassVar[dict[str, Domain]] = {}
 
     def __post_init__(self) -> None:
         kind = type(self).__name__
-        for name, domain in self.SAMPLED.items():
+        for name, domain in self._SAMPLED.items():
             self._set(name, domain.setting(getattr(self, name), f"{kind} {name}"))
         if hasattr(self, "order"):
             self._whole("order", 0 if isinstance(self, Piecewise) else 1, MAX_ORDER)
@@ -40,11 +40,11 @@ class Term:
             times = self.times if isinstance(self.times, Iterable) else [self.times]
             self._set("times", tuple(sorted(TIME.number(time, f"{kind} time") for time in times)))
 
-    def needs(self, key: str) -> tuple[str, ...]:
+    def _needs(self, key: str) -> tuple[str, ...]:
         """The covariates that it reads."""
         return ()
 
-    def moments(self) -> tuple[float, ...]:
+    def _moments(self) -> tuple[float, ...]:
         """The times that it names, which must fall within the series."""
         return getattr(self, "times", ())
 
@@ -85,7 +85,7 @@ class Spline(Term):
                     name, Domain("", 1e-12, 1e12).number(getattr(self, name), f"Spline {name}")
                 )
 
-    def needs(self, key: str) -> tuple[str, ...]:
+    def _needs(self, key: str) -> tuple[str, ...]:
         return () if key == "time" else (key,)
 
 
@@ -111,7 +111,7 @@ class Position(Term):
     x: str = "x"
     y: str = "y"
 
-    def needs(self, key: str) -> tuple[str, ...]:
+    def _needs(self, key: str) -> tuple[str, ...]:
         return self.x, self.y
 
 
@@ -135,7 +135,7 @@ class Bliss(Term):
         if self.knots is not None:
             self._whole("knots", 2, 30)
 
-    def needs(self, key: str) -> tuple[str, ...]:
+    def _needs(self, key: str) -> tuple[str, ...]:
         return self.x, self.y
 
 
@@ -156,7 +156,7 @@ class PixelLevel(Term):
             )
         self._set("pixels", names)
 
-    def needs(self, key: str) -> tuple[str, ...]:
+    def _needs(self, key: str) -> tuple[str, ...]:
         return self.pixels
 
 
@@ -174,7 +174,7 @@ class ExponentialRamp(Term):
     """exp(−time since the first point / `timescale`), in days."""
 
     timescale: Any = Free()
-    SAMPLED: ClassVar[dict[str, Domain]] = {"timescale": TIMESCALE}
+    _SAMPLED: ClassVar[dict[str, Domain]] = {"timescale": TIMESCALE}
 
 
 @checks_keywords
@@ -183,7 +183,7 @@ class Sinusoid(Term):
     """A sine wave of any amplitude and phase. `period`, in days, is a number or a prior."""
 
     period: Any
-    SAMPLED: ClassVar[dict[str, Domain]] = {"period": TIMESCALE}
+    _SAMPLED: ClassVar[dict[str, Domain]] = {"period": TIMESCALE}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -216,7 +216,7 @@ class Flare(Term):
     time: Any
     amplitude: Any = Free()
     decay: Any = Free()
-    SAMPLED: ClassVar[dict[str, Domain]] = {
+    _SAMPLED: ClassVar[dict[str, Domain]] = {
         "time": TIME,
         "amplitude": AMPLITUDE,
         "decay": TIMESCALE,
@@ -227,7 +227,7 @@ class Flare(Term):
         if centre(self.time) is None:
             raise InputError("A Flare needs a starting time, as in Free(2458367.3).")
 
-    def moments(self) -> tuple[float, ...]:
+    def _moments(self) -> tuple[float, ...]:
         return (centre(self.time) or 0.0,)
 
 
@@ -251,5 +251,15 @@ def covariates_needed(baseline: Any) -> list[Any]:
     return [
         name
         for key, term in baseline.items()
-        for name in (term.needs(key) if isinstance(term, Term) else (key,))
+        for name in (term._needs(key) if isinstance(term, Term) else (key,))
     ]
+
+
+def sampled_by(term: Term | int) -> dict[str, Domain]:
+    """The parameters of a term that can be sampled. A polynomial's order has none."""
+    return term._SAMPLED if isinstance(term, Term) else {}
+
+
+def moments_of(term: Term | int) -> tuple[float, ...]:
+    """The times that a term names."""
+    return term._moments() if isinstance(term, Term) else ()

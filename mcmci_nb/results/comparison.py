@@ -8,7 +8,7 @@ import numpy as np
 
 from mcmci_nb.arrays import Floats
 from mcmci_nb.display import TextTable
-from mcmci_nb.errors import InputError
+from mcmci_nb.errors import InputError, checks_keywords
 from mcmci_nb.results.result import Result
 
 #: Kass & Raftery (1995): the least difference for each strength of evidence against a model.
@@ -20,6 +20,7 @@ _EVIDENCE = (
 )
 
 
+@checks_keywords
 def compare(results: Mapping[str, Result] | Sequence[Result]) -> TextTable:
     """A table of BIC and ΔBIC, the best model first.
 

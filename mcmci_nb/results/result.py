@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mcmci_nb.display import TextTable
+from mcmci_nb.errors import checks_keywords
 from mcmci_nb.files.atomic import write_atomically
 from mcmci_nb.model.description import Description
 from mcmci_nb.model.system import System
@@ -161,6 +162,7 @@ class Result:
         return self.summary()._repr_html_()
 
 
+@checks_keywords
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result that `Result.save` wrote. No code in the file is run."""
     return Result(**storage.read(path))

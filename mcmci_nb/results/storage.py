@@ -18,6 +18,7 @@ from mcmci_nb.files.document import from_document, table_from_record, to_documen
 from mcmci_nb.files.notation import decode_series, encode
 from mcmci_nb.model.description import Description
 from mcmci_nb.observations import LightCurve, RadialVelocities
+from mcmci_nb.observations.series import from_record, to_record
 
 FORMAT = 1
 _FORMAT_KEY = "mcmci_nb_format"
@@ -31,7 +32,7 @@ def write(fields: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
 
     def store(kind: str, item: Any) -> dict[str, str]:
         name = f"{kind}_{sum(group.startswith(kind) for group in groups)}"
-        groups[name] = as_group(item.to_record() if kind in _SERIES else vars(item))
+        groups[name] = as_group(to_record(item) if kind in _SERIES else vars(item))
         return {"group": name}
 
     about = {name: fields[name] for name in _PLAIN}
@@ -66,7 +67,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             return entry
         record = as_record(groups[entry["group"]])
         return (
-            _SERIES[kind].from_record(decode_series(record))
+            from_record(_SERIES[kind], decode_series(record))
             if kind in _SERIES
             else table_from_record(kind, record)
         )

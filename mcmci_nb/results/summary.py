@@ -62,6 +62,9 @@ class Summary(TextTable):
     def __iter__(self) -> Iterator[str]:
         return iter(self.estimates)
 
+    def __contains__(self, text: str) -> bool:
+        return text in self.estimates or super().__contains__(text)
+
     def to_pandas(self) -> Any:
         """The estimates as a DataFrame, one quantity a row."""
         import pandas as pd

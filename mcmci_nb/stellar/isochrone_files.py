@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mcmci_nb.arrays import Floats
-from mcmci_nb.errors import InputError
+from mcmci_nb.errors import InputError, checks_keywords
 from mcmci_nb.observations.text import read_text
 from mcmci_nb.stellar.alignment import (
     FIRST_EVOLVED_AGE,
@@ -106,6 +106,7 @@ class _Table:
         return "Padova" if "Basic reference: Marigo et al. (2008" in self.comments else "PARSEC"
 
 
+@checks_keywords
 def read_grid(paths: FilePath | Iterable[FilePath], *, name: str | None = None) -> Grid:
     """Read isochrone files into a grid, aligned as the shipped ones are.
 

@@ -65,3 +65,10 @@ def attempt(curve=None, options=None, **changes):
 def test_unphysical_or_contradictory_input_is_refused(arguments, message):
     with pytest.raises(mc.InputError, match=message):
         attempt(**arguments)
+
+
+def test_a_description_lists_its_parameters_and_suggests_a_misspelt_one():
+    priors = mc.System(mc.Star(method="priors", mass=mc.Normal(1, 0.1))).describe()
+    assert {name: priors[name] for name in priors}["mass"] == "Normal(1, 0.1)"
+    with pytest.raises(KeyError, match="Did you mean 'mass'"):
+        priors["mas"]

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mcmci_nb.errors import InputError
 from mcmci_nb.observations import LightCurve, RadialVelocities, table
+from mcmci_nb.observations.series import from_record, to_record
 
 RNG = np.random.default_rng(1)
 TIME = 2458354.1 + np.arange(200) * 120 / 86400
@@ -229,7 +230,7 @@ def test_instruments_are_listed_as_they_first_appear():
 @pytest.mark.parametrize("make", [curve, velocities])
 def test_storage_pickling_and_an_empty_replace_are_exact(make):
     series = make()
-    record = series.to_record()
+    record = to_record(series)
     stored = {
         key: value if isinstance(value, np.ndarray) else json.loads(json.dumps(value))
         for key, value in record.items()
@@ -237,16 +238,16 @@ def test_storage_pickling_and_an_empty_replace_are_exact(make):
     assert not any("/" in key for key in record)
     pickled = pickle.loads(pickle.dumps(series))
     for twin in (
-        type(series).from_record(stored),
+        from_record(type(series), stored),
         pickled,
         copy.deepcopy(series),
         series.replace(),
     ):
-        np.testing.assert_equal(twin.to_record(), record)
+        np.testing.assert_equal(to_record(twin), record)
         assert twin.notes == series.notes
         assert not twin.time.flags.writeable
     with pytest.raises(InputError, match="damaged"):
-        type(series).from_record(stored | {"error": stored["error"][1:]})
+        from_record(type(series), stored | {"error": stored["error"][1:]})
 
 
 def test_replace_changes_only_what_it_is_told_to():

@@ -30,6 +30,14 @@ def test_the_interval_is_one_sigma_on_each_side():
     assert (x.median, x.minus, x.plus) == pytest.approx(expected, rel=0.02)
 
 
+def test_a_summary_holds_the_minor_quantities_that_it_does_not_print():
+    draws = np.random.default_rng(1).normal(1, 0.01, (4, 100))
+    values = {Key(name, "planet", "b"): draws for name in ("k", "safronov")}
+    summary = summarise(to_dataset(values, ("chain", "draw")), [], full=False)
+    assert list(summary) == ["k[b]", "safronov[b]"] and "safronov[b]" in summary
+    assert "safronov" not in repr(summary)
+
+
 def test_only_giants_print_in_jupiter_units_and_unknowns_are_left_out():
     noise = np.random.default_rng(1).normal(1, 0.01, (4, 100))
     radii = {"small": 1.5, "giant": float(constants.R_jup / constants.R_earth), "unseen": math.nan}

@@ -13,6 +13,7 @@ import mcmci_nb as mc
 from mcmci_nb import Free, LogUniform, Normal, Uniform
 from mcmci_nb.files.document import to_document
 from mcmci_nb.model import planet as planets
+from mcmci_nb.observations.series import to_record
 from mcmci_nb.priors import Domain
 from mcmci_nb.stellar import star as stars
 from mcmci_nb.views.panel.sketch import density
@@ -20,7 +21,7 @@ from mcmci_nb.views.panel.sketch import density
 
 def document(system):
     def store(kind, series):
-        return {k: x.tolist() if hasattr(x, "shape") else x for k, x in series.to_record().items()}
+        return {k: x.tolist() if hasattr(x, "shape") else x for k, x in to_record(series).items()}
 
     return to_document(system, store)
 

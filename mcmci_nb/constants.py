@@ -13,7 +13,6 @@ L_SUN = 3.828e26
 TEFF_SUN = 5772.0
 MBOL_SUN = 4.74
 LOGG_SUN = math.log10(100 * GM_SUN / R_SUN**2)  # cgs
-RHO_SUN = GM_SUN / G / (4 / 3 * math.pi * R_SUN**3)
 
 GM_EARTH = 3.986004e14
 R_EARTH = 6.3781e6

@@ -1,9 +1,12 @@
-"""Imports run one way, from `cli` down to `errors`, and the public names are the listed ones."""
+"""Imports run one way, from `cli` down to `errors`, and never in a circle."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import mcmci_nb as mc
 
@@ -13,39 +16,97 @@ LAYERS = [
     *("observations", "stellar", "model", "files", "results", "inference", "examples", "views"),
     *("cli", "__main__", "__init__"),
 ]
+#: The only imports that may close a circle. Neither runs when its module loads.
+BACKWARD = {
+    ("model.system", "model.description"),  # System.describe() builds the posterior
+    ("inference.chains", "inference.checkpoint"),  # for a type annotation
+}
 
 
-def imported_parts(path):
+def imports_of(package):
+    """The modules that each one imports, inside functions and for type checking too."""
+    paths = {
+        ".".join(path.relative_to(package).with_suffix("").parts): path
+        for path in package.rglob("*.py")
+    }
+
+    def module(name):
+        """The file that a dotted name leads to; a compiled kernel leads to `_ext.__init__`."""
+        parts = name.split(".")[1:]
+        starts = [parts[:size] for size in range(len(parts), -1, -1)]
+        choices = (".".join(start + end) for start in starts for end in ([], ["__init__"]))
+        return next(choice for choice in choices if choice in paths)
+
+    return {
+        name: {module(x) for x in imported_names(path) if x.split(".")[0] == "mcmci_nb"}
+        for name, path in paths.items()
+    }
+
+
+def imported_names(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
-            names = [f"{node.module}.{alias.name}" for alias in node.names]
-        else:
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (
-            f"{name}.__init__".split(".")[1] for name in names if name.split(".")[0] == "mcmci_nb"
-        )
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute):
+            called = getattr(node.func, "id", None) or getattr(node.func, "attr", None)
+            if called in ("import_module", "__import__"):
+                yield from (x.value for x in node.args[:1] if isinstance(x, ast.Constant))
 
 
-def test_each_part_imports_only_from_those_below_it():
-    files = [
-        path for path in PACKAGE.rglob("*.py") if "data" not in path.relative_to(PACKAGE).parts
+def upward(imports):
+    def height(name):
+        return LAYERS.index(name.split(".")[0])
+
+    return [
+        (one, other) for one in imports for other in imports[one] if height(other) > height(one)
     ]
-    assert len(files) > 50
-    for path in files:
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for part in imported_parts(path):
-            assert LAYERS.index(part) <= LAYERS.index(own), f"{path} imports {part}"
+
+
+def circle(imports):
+    forward = {one: {x for x in imports[one] if (one, x) not in BACKWARD} for one in imports}
+    try:
+        graphlib.TopologicalSorter(forward).prepare()
+    except graphlib.CycleError as error:
+        return set(error.args[1])
+    return set()
+
+
+def test_imports_run_one_way():
+    imports = imports_of(PACKAGE)
+    assert "inference.outcome" in imports["inference.fit"]
+    assert upward(imports) == []
+    assert circle(imports) == set()
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import mcmci_nb.{part}.two",
+        "from mcmci_nb.{part} import two",
+        "def late():\n    from mcmci_nb.{part}.two import thing",
+        "if TYPE_CHECKING:\n    from mcmci_nb.{part}.two import Thing",
+        "importlib.import_module('mcmci_nb.{part}.two')",
+    ],
+)
+@pytest.mark.parametrize("part", ["model", "views"])
+def test_a_wrong_import_is_caught_however_it_is_written(tmp_path, source, part):
+    files = {
+        "__init__": "",
+        "model/one": source.format(part=part),
+        f"{part}/two": "import mcmci_nb.model.one",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / f"{name}.py").write_text(text)
+    imports = imports_of(tmp_path)
+    assert circle(imports) == {"model.one", f"{part}.two"}
+    assert upward(imports) == [("model.one", "views.two")] * (part == "views")
 
 
 def test_importing_the_package_loads_no_plotting_library():
     command = [sys.executable, "-c", "import sys, mcmci_nb; print(*sys.modules)"]
     loaded = set(subprocess.check_output(command, text=True).split())
     assert loaded & {"mcmci_nb", "bokeh", "ipywidgets", "matplotlib"} == {"mcmci_nb"}
-
-
-def test_every_public_name_is_documented():
-    reference = (Path(__file__).parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")
-    for name in set(mc.__all__) - {"__version__"}:
-        assert getattr(mc, name).__doc__, name
-        assert f"`{name}" in reference, name

@@ -21,11 +21,11 @@ from mcmci_nb.inference.settings import MAX_STEPS
 from mcmci_nb.model import planet as planets
 from mcmci_nb.model.baseline import pool_velocities
 from mcmci_nb.model.forward import MOST_NODES, Point
-from mcmci_nb.model.guess import guess_planets
 from mcmci_nb.model.posterior import Posterior
 from mcmci_nb.model.prediction import flux_at, velocity_at
 from mcmci_nb.model.processes import keys_of, process_of
 from mcmci_nb.model.program import Program
+from mcmci_nb.model.search import guess_planets
 from mcmci_nb.model.setup import prepare
 from mcmci_nb.model.system import System
 from mcmci_nb.observations import LightCurve, processes

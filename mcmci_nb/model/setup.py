@@ -12,9 +12,10 @@ import numpy as np
 from mcmci_nb.errors import InputError
 from mcmci_nb.model import relations
 from mcmci_nb.model.baseline import Detrended, PooledVelocities, pool_velocities
-from mcmci_nb.model.guess import Guess, guess_planets, same_transits, where_due
+from mcmci_nb.model.guess import Guess
 from mcmci_nb.model.host import fixed_density, knows_density
 from mcmci_nb.model.orbits import CLEAR_TRANSIT, follows_eccentric_ridge, has_geometry
+from mcmci_nb.model.search import guess_planets, same_transits, where_due
 from mcmci_nb.model.survey import Survey, survey
 from mcmci_nb.model.system import System
 from mcmci_nb.model.trimming import windowed

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from mcmci_nb.display import TextTable
 from mcmci_nb.model.planet import is_circular
 from mcmci_nb.observations.terms import Bliss, PixelLevel
+from mcmci_nb.results.contents import Contents
 from mcmci_nb.stellar.limb_darkening import BANDS
 from mcmci_nb.stellar.star import Star, grids_of
-
-if TYPE_CHECKING:
-    from mcmci_nb.results.result import Result
 
 _CHOI = "Choi et al. 2016, ApJ 823, 102"
 _CLARET_BLOEMEN = "Claret & Bloemen 2011, A&A 529, A75"
@@ -28,7 +25,7 @@ _TERMS = {
 }
 
 
-def citations(result: Result) -> TextTable:
+def citations(result: Contents) -> TextTable:
     found = [
         ("the method", "Bonfanti & Gillon 2020, A&A 635, A6"),
         *_of_star(result.system.star),
@@ -56,7 +53,7 @@ def _of_star(star: Star) -> Iterator[tuple[str, str]]:
         yield "seismic scaling relations", "Chaplin et al. 2014, ApJS 210, 1"
 
 
-def _of_planets(result: Result) -> Iterator[tuple[str, str]]:
+def _of_planets(result: Contents) -> Iterator[tuple[str, str]]:
     system, chosen = result.system, result.system.limb_darkening
     bands = result.chains["band"].values.tolist() if "band" in result.chains.coords else []
     if bands and any(planet.transits for planet in system.planets):

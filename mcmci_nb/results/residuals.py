@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +11,8 @@ from mcmci_nb.model.baseline import Detrended, PooledVelocities, pool_velocities
 from mcmci_nb.model.parameters import Key
 from mcmci_nb.model.prediction import curves_at, velocities_at
 from mcmci_nb.observations import LightCurve
+from mcmci_nb.results.contents import Contents
 from mcmci_nb.results.quantities import from_dataset
-
-if TYPE_CHECKING:
-    from mcmci_nb.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +61,12 @@ class FittedVelocities:
         return self.detrended - self.signal
 
 
-def best_point(result: Result) -> dict[Key, float]:
+def best_point(result: Contents) -> dict[Key, float]:
     best = result.best.assign_coords({dim: result.chains[dim] for dim in result.best.dims})
     return {key: float(value) for key, value in from_dataset(best)}
 
 
-def fitted_curves(result: Result) -> list[FittedCurve]:
+def fitted_curves(result: Contents) -> list[FittedCurve]:
     system, nodes = result.system, result.settings["exposure_samples"]
     scales = result.noise["cf"].values.tolist()
     detrended = [Detrended(lightcurve) for lightcurve in system.lightcurves]
@@ -80,7 +77,7 @@ def fitted_curves(result: Result) -> list[FittedCurve]:
     ]
 
 
-def fitted_velocities(result: Result) -> FittedVelocities | None:
+def fitted_velocities(result: Contents) -> FittedVelocities | None:
     if not result.system.rvs:
         return None
     pooled, jitters = pool_velocities(result.system), result.noise["jitter"].values

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,9 @@ import xarray as xr
 from mcmci_nb.display import TextTable
 from mcmci_nb.errors import checks_keywords
 from mcmci_nb.files.atomic import write_atomically
-from mcmci_nb.model.description import Description
-from mcmci_nb.model.system import System
 from mcmci_nb.results import storage, tables
 from mcmci_nb.results.citations import citations
+from mcmci_nb.results.contents import Contents
 from mcmci_nb.results.latex import latex_table
 from mcmci_nb.results.photo_eccentric import PhotoEccentric, photo_eccentric
 from mcmci_nb.results.summary import Summary, estimate, rounded, summarise
@@ -25,7 +24,7 @@ _FEWEST_PER_GRID = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Contents):
     """What `fit` returns and `load` reads back.
 
     Attributes
@@ -50,18 +49,6 @@ class Result:
     settings
         The seed, sampler and other arguments of the fit, and the package's version.
     """
-
-    chains: xr.Dataset
-    best: xr.Dataset
-    system: System
-    priors: Description
-    converged: bool
-    warnings: list[str]
-    noise: xr.Dataset
-    age_indicators: xr.Dataset
-    bic: float
-    settings: dict[str, Any]
-    _sampler_state: xr.Dataset = field(default_factory=xr.Dataset)
 
     def summary(self, *, full: bool = False) -> Summary:
         """Medians, 68.3% intervals, units and convergence checks, followed by the warnings.

@@ -8,25 +8,23 @@ import math
 import os
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mcmci_nb.errors import InputError, unknown_name
 from mcmci_nb.files.atomic import write_atomically
 from mcmci_nb.model.system import instruments_of
+from mcmci_nb.results.contents import Contents
 from mcmci_nb.results.residuals import fitted_curves, fitted_velocities
 from mcmci_nb.results.summary import Estimate, estimates_of
-
-if TYPE_CHECKING:
-    from mcmci_nb.results.result import Result
 
 #: For each column its values, unit and description.
 Columns = dict[str, tuple[Any, str | None, str | None]]
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def _summary(result: Result) -> Columns:
+def _summary(result: Contents) -> Columns:
     found = estimates_of(result.chains)
     return {"quantity": ([str(key) for key in found], None, None)} | {
         field.name: ([getattr(x, field.name) for x in found.values()], None, None)
@@ -34,7 +32,7 @@ def _summary(result: Result) -> Columns:
     }
 
 
-def _lightcurves(result: Result) -> Columns:
+def _lightcurves(result: Contents) -> Columns:
     curves = fitted_curves(result)
     if not curves:
         raise InputError("This fit has no light curves to put in a table.")
@@ -55,7 +53,7 @@ def _lightcurves(result: Result) -> Columns:
     }
 
 
-def _rvs(result: Result) -> Columns:
+def _rvs(result: Contents) -> Columns:
     if (rvs := fitted_velocities(result)) is None:
         raise InputError("This fit has no RVs to put in a table.")
     names, speed = np.array(instruments_of(result.system)), "m / s"
@@ -75,13 +73,13 @@ def _rvs(result: Result) -> Columns:
 _TABLES = {"summary": _summary, "lightcurves": _lightcurves, "rvs": _rvs}
 
 
-def _columns(result: Result, name: str) -> Columns:
+def _columns(result: Contents, name: str) -> Columns:
     if name not in _TABLES:
         raise unknown_name("table", name, _TABLES)
     return _TABLES[name](result)
 
 
-def astropy_table(result: Result, name: str) -> Any:
+def astropy_table(result: Contents, name: str) -> Any:
     from astropy.table import Column, Table
 
     return Table(
@@ -93,7 +91,7 @@ def astropy_table(result: Result, name: str) -> Any:
     )
 
 
-def write_table(result: Result, path: str | os.PathLike[str], name: str) -> None:
+def write_table(result: Contents, path: str | os.PathLike[str], name: str) -> None:
     suffix, text = Path(path).suffix.lower(), io.StringIO()
     if suffix == ".ecsv":
         astropy_table(result, name).write(text, format="ascii.ecsv")

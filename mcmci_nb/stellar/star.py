@@ -11,6 +11,7 @@ from mcmci_nb.errors import InputError, checks_keywords, unknown_name
 from mcmci_nb.priors import Domain, Free, LogUniform, Setting, Uniform, is_informative
 from mcmci_nb.stellar.binaries import read_binaries
 from mcmci_nb.stellar.grid import SHIPPED_GRIDS, Grid, shipped_grid
+from mcmci_nb.stellar.isochrone_files import read_grid
 from mcmci_nb.stellar.photometry import magnitude_band
 from mcmci_nb.values import call_text
 
@@ -180,8 +181,6 @@ def _grid_choice(given: Any) -> str | Grid | tuple[str | Grid, ...]:
         else:
             raise unknown_name("Star grid, or missing isochrone file,", item, SHIPPED_GRIDS)
     if paths:
-        from mcmci_nb.stellar.isochrone_files import read_grid
-
         choices.append(read_grid(paths))
     names = [getattr(choice, "name", choice) for choice in choices]
     if not names or len(set(names)) < len(names):

@@ -1,0 +1,28 @@
+"""What a result holds, for the modules that its methods call."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from mcmci_nb.model.description import Description
+from mcmci_nb.model.system import System
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    """The attributes of a `Result`, whose docstring describes them."""
+
+    chains: xr.Dataset
+    best: xr.Dataset
+    system: System
+    priors: Description
+    converged: bool
+    warnings: list[str]
+    noise: xr.Dataset
+    age_indicators: xr.Dataset
+    bic: float
+    settings: dict[str, Any]
+    _sampler_state: xr.Dataset = field(default_factory=xr.Dataset)

@@ -17,7 +17,8 @@ from scipy.interpolate import NdBSpline, PchipInterpolator
 from scipy.sparse.linalg import splu
 from sources import package_folder
 
-from mcmci_nb.stellar.photometry import MAGNITUDE_BANDS, SOLAR_BOLOMETRIC_MAGNITUDE, TABLE_UNIT
+from mcmci_nb.constants import LOGG_SUN, MBOL_SUN, TEFF_SUN
+from mcmci_nb.stellar.photometry import MAGNITUDE_BANDS, TABLE_UNIT
 
 OUTPUT = Path(__file__).parents[1] / "mcmci_nb" / "data" / "bolometric_corrections.npz"
 
@@ -88,7 +89,7 @@ def read_parsec() -> pd.DataFrame:
     rows = rows.assign(teff=10.0**rows.LOGTE).query(
         "LABEL <= 6 and @PARSEC_COOLEST <= teff <= 20000 and 0 <= LOGG <= 5.5 and X > 0.6 and Z > 0"
     )
-    bolometric = SOLAR_BOLOMETRIC_MAGNITUDE - 2.5 * rows.LOGL
+    bolometric = MBOL_SUN - 2.5 * rows.LOGL
     corrections = {band: bolometric - rows[name] for band, name in PARSEC_NAMES.items()}
     return rows.assign(surface=np.log10(rows.Z / rows.X / 0.0207), **corrections)
 
@@ -156,10 +157,10 @@ def report(parsec: np.ndarray, mist: np.ndarray, rows: pd.DataFrame) -> None:
     rms("  MIST's table", mist, dwarfs)
     poorer = fit_parsec(mist, rows.query("MH < 0.1"))
     rms("rms, [M/H] > 0.2 left out of the fit", poorer, dwarfs.query("MH > 0.2"))
-    sun = weights(pd.DataFrame(dict(LOGTE=[np.log10(5772)], LOGG=4.438, MH=0.0)), "MH")
+    sun = weights(pd.DataFrame(dict(LOGTE=[np.log10(TEFF_SUN)], LOGG=LOGG_SUN, MH=0.0)), "MH")
     for label, table in (("parsec", parsec), ("mist", mist)):
         corrections = sun @ table[SHARED].reshape(len(SHARED), -1).T
-        show(f"the Sun, {label}", SOLAR_BOLOMETRIC_MAGNITUDE - corrections[0])
+        show(f"the Sun, {label}", MBOL_SUN - corrections[0])
 
 
 def main() -> None:

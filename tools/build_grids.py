@@ -10,6 +10,7 @@ from scipy.interpolate import CubicHermiteSpline, PchipInterpolator, make_interp
 from scipy.optimize import minimize_scalar
 
 from mcmci_nb.arrays import Floats
+from mcmci_nb.constants import TEFF_SUN
 from mcmci_nb.stellar.alignment import (
     FEH_SURFACE,
     FIRST_EVOLVED_AGE,
@@ -21,7 +22,6 @@ from mcmci_nb.stellar.alignment import (
     LOWEST_MASS,
     MAIN_SEQUENCE_END,
     PIVOT,
-    SOLAR_TEFF,
     Isochrone,
     align,
     align_all,
@@ -187,7 +187,7 @@ def solar_feh(feh: Floats, log_age: Floats, tables: Floats) -> float:
 
     def misfit(trial: float) -> float:
         star = solar_mass_star(feh, at_solar_age, trial)
-        return (4 * (star[LOG_TEFF] - np.log10(SOLAR_TEFF))) ** 2 + (2 * star[LOG_RADIUS]) ** 2
+        return (4 * (star[LOG_TEFF] - np.log10(TEFF_SUN))) ** 2 + (2 * star[LOG_RADIUS]) ** 2
 
     return float(minimize_scalar(misfit, bounds=(-0.1, 0.2)).x)
 

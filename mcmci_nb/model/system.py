@@ -16,6 +16,7 @@ from mcmci_nb.model.options import settle_options
 from mcmci_nb.model.planet import BAND_DOMAINS, Planet
 from mcmci_nb.observations import LightCurve, RadialVelocities
 from mcmci_nb.observations.terms import CommonMode
+from mcmci_nb.observations.times import FIRST_DATE
 from mcmci_nb.priors import centre
 from mcmci_nb.stellar.star import Star
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from mcmci_nb.model.description import Description
 
 MAX_PLANETS = 50
-_FULL_DATE = 2.3e6
 
 
 @checks_keywords
@@ -184,7 +184,7 @@ def _check_times(system: System) -> None:
     for planet in system.planets:
         for timing in (*planet.timings, *planet.occultation_timings):
             times[f"a timing of planet {planet.name!r}, {timing.mean:.1f}"] = timing.mean
-    full = [name for name, time in times.items() if time > _FULL_DATE]
+    full = [name for name, time in times.items() if time > FIRST_DATE]
     short = [name for name in times if name not in full]
     if full and short:
         raise InputError(

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcmci_nb.constants import DAY, R_SUN
 from mcmci_nb.errors import InputError
 
 _AGE_OF_UNIVERSE = 13.8  # Gyr
-_SOLAR_RADIUS = 695_700.0  # km
-_DAY = 86_400.0  # s
 
 # Each relation loses its grip on older stars, so no floor is higher than these (Gyr).
 _ROTATION_CAP = _YTTRIUM_CAP = 10**9.45 / 1e9
@@ -79,7 +78,7 @@ def period_from_vsini(vsini: float, radius: float) -> float:
     _require(0 <= vsini < math.inf, "vsini", vsini, "a speed of zero or more, in km/s")
     _require(0 < radius < math.inf, "radius", radius, "a positive radius, in solar units")
     speed = 4 / math.pi * vsini
-    return 2 * math.pi * radius * _SOLAR_RADIUS / speed / _DAY if speed else math.inf
+    return 2 * math.pi * radius * (R_SUN / 1000) / speed / DAY if speed else math.inf
 
 
 def rotation_age(period: float, teff: float) -> AgeIndicator:

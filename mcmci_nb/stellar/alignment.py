@@ -15,9 +15,9 @@ from itertools import pairwise
 import numpy as np
 
 from mcmci_nb.arrays import Floats, Ints
+from mcmci_nb.constants import TEFF_SUN
 from mcmci_nb.stellar.grid import QUANTITIES, Grid
 
-SOLAR_TEFF = 5772.0
 SOLAR_Z_OVER_X = 0.0207  # the PARSEC scale
 LOWEST_MASS = 0.1
 HIGHEST_MASS = 8.0
@@ -65,7 +65,7 @@ class Isochrone:
 
     def table(self) -> Floats:
         """The `QUANTITIES` of every row, with shape (5, rows)."""
-        log_radius = self.log_luminosity / 2 - 2 * (self.log_teff - np.log10(SOLAR_TEFF))
+        log_radius = self.log_luminosity / 2 - 2 * (self.log_teff - np.log10(TEFF_SUN))
         masses = np.log10([self.initial_mass, self.mass])
         return np.array([*masses, self.log_teff, log_radius, self.feh_surface])
 
@@ -94,7 +94,7 @@ def mist_phase(eep: Floats, log_teff: Floats) -> Ints:
 def guess_phase(log_age: float, mass: Floats, log_teff: Floats, log_luminosity: Floats) -> Ints:
     """Phases from the shape of an isochrone, for files that label none. `mass` is initial."""
     rows = np.arange(mass.size)
-    log_g = 4.438 + np.log10(mass) - log_luminosity + 4 * (log_teff - np.log10(SOLAR_TEFF))
+    log_g = 4.438 + np.log10(mass) - log_luminosity + 4 * (log_teff - np.log10(TEFF_SUN))
     giants = np.flatnonzero((log_g < 3) & (log_teff < 3.8))
     if log_age <= FIRST_EVOLVED_AGE or giants.size == 0:
         return np.zeros_like(rows)

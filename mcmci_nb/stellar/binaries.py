@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from mcmci_nb.arrays import Floats
+from mcmci_nb.constants import LOGG_SUN
 from mcmci_nb.errors import InputError
 from mcmci_nb.observations.text import read_text
 
@@ -29,7 +30,7 @@ TORRES_FEH_RANGE = (-0.6, 0.4)
 #: In both laws X = log10(Teff / K) − this.
 LOG_TEFF_PIVOT = 4.1
 
-_SOLAR_LOGG = 4.438
+_REFIT_MASSES = (0.3, 3.0)
 _SUBGIANT_LOGG = 3.5
 _FEWEST_STARS = 20
 _OUTLIER_SIGMAS = 4.0
@@ -100,16 +101,14 @@ def read_binaries(source: Any) -> Binaries:
     return _from_columns(source)
 
 
-def fit_binary_law(binaries: Binaries, mass_range: tuple[float, float] = (0.3, 3.0)) -> BinaryLaw:
-    """Fit the law to the stars in `mass_range` (M☉) that have a metallicity and log g ≥ 3.5.
+def fit_binary_law(binaries: Binaries) -> BinaryLaw:
+    """Fit the law to the stars of 0.3 to 3 M☉ that have a metallicity and log g ≥ 3.5.
 
     Each star is weighted by the intrinsic scatter plus its own errors carried through the law; a
     missing error counts as zero. Stars more than 4 σ from the law, such as those still contracting
     towards the main sequence, are left out.
     """
-    low, high = mass_range
-    if not 0 < low < high:
-        raise InputError(f"mass_range is {mass_range}. Give two positive masses, the lower first.")
+    low, high = _REFIT_MASSES
     log_mass = binaries.log_mass
     x, ell = binaries.log_teff - LOG_TEFF_PIVOT, log_mass - 3 * binaries.log_radius
     terms = np.column_stack([np.ones_like(x), x, x**2, ell, ell**2, ell**3, binaries.feh])
@@ -117,12 +116,12 @@ def fit_binary_law(binaries: Binaries, mass_range: tuple[float, float] = (0.3, 3
         np.isfinite(terms).all(axis=1)
         & (np.log10(low) <= log_mass)
         & (log_mass <= np.log10(high))
-        & (_SOLAR_LOGG + log_mass - 2 * binaries.log_radius >= _SUBGIANT_LOGG)
+        & (LOGG_SUN + log_mass - 2 * binaries.log_radius >= _SUBGIANT_LOGG)
     )
     used, variance = eligible, np.ones_like(x)
     for _ in range(_FIT_PASSES):
         fitted = used
-        _check_sample(terms[fitted], mass_range)
+        _check_sample(terms[fitted])
         weighted = terms[fitted] / np.sqrt(variance[fitted, None])
         solver = np.linalg.pinv(weighted)
         coefficients = solver @ (log_mass[fitted] / np.sqrt(variance[fitted]))
@@ -134,11 +133,12 @@ def fit_binary_law(binaries: Binaries, mass_range: tuple[float, float] = (0.3, 3
     return BinaryLaw(coefficients, solver @ solver.T, scatter, fitted)
 
 
-def _check_sample(terms: Floats, mass_range: tuple[float, float]) -> None:
+def _check_sample(terms: Floats) -> None:
     if len(terms) < _FEWEST_STARS:
         raise InputError(
-            f"Only {len(terms)} dwarfs and subgiants of known metallicity lie in mass_range "
-            f"{mass_range}, and the law needs {_FEWEST_STARS}. Widen the range, or add binaries."
+            f"Only {len(terms)} of the binaries are dwarfs or subgiants of 0.3 to 3 solar masses "
+            f"with a metallicity, and the law needs {_FEWEST_STARS}. Add some, or leave `binaries` "
+            "out to use the published law."
         )
     if np.linalg.matrix_rank(terms) < terms.shape[1]:
         raise InputError(

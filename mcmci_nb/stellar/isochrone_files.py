@@ -116,7 +116,7 @@ def read_grid(paths: FilePath | Iterable[FilePath], *, name: str | None = None) 
         One file, several, or a folder, of which the ``.dat``, ``.txt``, ``.iso``, ``.cmd`` and
         ``.gz`` files are read. They are isochrone tables from the PARSEC CMD service, in any
         column layout, or MIST ``.iso`` or ``.iso.cmd`` files. Every metallicity needs the same
-        ages. Log ages outside `LOG_AGE_RANGE` are left out.
+        ages. Log ages outside 6.0 to 10.2 are left out.
     name
         A label for the grid. The default is the name of the first path.
 
@@ -159,7 +159,7 @@ def read_grid(paths: FilePath | Iterable[FilePath], *, name: str | None = None) 
                 f"The isochrones in {given[0]} are up to {widest:.2f} dex apart in {label}, so "
                 "stars between them can be off by several percent in radius. Download them at "
                 "steps of 0.05 in log age and 0.1 in [M/H].",
-                stacklevel=2,
+                stacklevel=3,
             )
     return as_grid(name or given[0].name, feh, log_age, tables, _reference(found[0][0]))
 

@@ -23,8 +23,6 @@ MAGNITUDE_BANDS: tuple[str, ...] = (
 )
 SOURCES = ("parsec", "mist")
 
-#: The Sun's absolute bolometric magnitude (IAU 2015), the zero point of every correction here.
-SOLAR_BOLOMETRIC_MAGNITUDE = 4.74
 #: The table stores corrections as whole multiples of this (mag).
 TABLE_UNIT = 1e-4
 

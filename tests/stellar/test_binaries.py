@@ -133,10 +133,8 @@ def test_giants_outliers_and_stars_without_metallicity_are_left_out():
 
 def test_a_sample_that_cannot_fix_the_law_is_refused():
     stars = simulated(0)
-    with pytest.raises(InputError, match="Widen the range"):
-        eb.fit_binary_law(stars, (2.5, 3))
-    with pytest.raises(InputError, match="the lower first"):
-        eb.fit_binary_law(stars, (3, 1))
+    with pytest.raises(InputError, match="Only 0 of the binaries"):
+        eb.fit_binary_law(dataclasses.replace(stars, log_mass=stars.log_mass + 1.5))
     with pytest.raises(InputError, match="do not differ enough"):
         eb.fit_binary_law(dataclasses.replace(stars, feh=np.zeros_like(stars.feh)))
 

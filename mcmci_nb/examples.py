@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from mcmci_nb.errors import unknown_name
 from mcmci_nb.model.planet import Planet
 from mcmci_nb.model.system import System
 from mcmci_nb.observations import read_lightcurve, read_rv
@@ -12,9 +13,24 @@ from mcmci_nb.observations.terms import Spline
 from mcmci_nb.priors import Free, Normal
 from mcmci_nb.stellar.star import Star
 
-__all__ = ["k2_131", "k2_140", "wasp4", "wasp6"]
+__all__ = ["k2_131", "k2_140", "path", "wasp4", "wasp6"]
 
 _DATA = Path(__file__).parent / "data" / "examples"
+
+
+def path(name: str) -> Path:
+    """Where a shipped file is, for `read_lightcurve` or `read_rv`.
+
+    Parameters
+    ----------
+    name
+        "wasp4_tess.fits", "k2_140_lightcurves.dat", "k2_140_rvs.dat", "wasp6_tess.dat",
+        "wasp6_rvs.dat" or "k2_131_rvs.dat". "CREDITS.md" says who made them.
+    """
+    names = sorted(file.name for file in _DATA.iterdir())
+    if name not in names:
+        raise unknown_name("example file", name, names)
+    return _DATA / name
 
 
 def wasp4() -> System:
@@ -27,7 +43,7 @@ def wasp4() -> System:
     b = Planet(
         "b", period=Free(1.338231), t0=Free(2458367.2286), k=Normal(247.6, minus=6.8, plus=13.9)
     )
-    tess = read_lightcurve(_DATA / "wasp4_tess.fits", name="TESS", baseline={"time": Spline(0.5)})
+    tess = read_lightcurve(path("wasp4_tess.fits"), name="TESS", baseline={"time": Spline(0.5)})
     return System(star, [b], lightcurves=[tess])
 
 
@@ -39,7 +55,7 @@ def k2_140() -> System:
     """
     star = Star(teff=Normal(5585, 120), feh=Normal(0.1, 0.1))
     b = Planet("b", period=Free(6.5692), t0=Free(2457588.285))
-    photometry = _DATA / "k2_140_lightcurves.dat"
+    photometry = path("k2_140_lightcurves.dat")
     return System(
         star,
         [b],
@@ -47,7 +63,7 @@ def k2_140() -> System:
             read_lightcurve(photometry, instrument="K2", band="Kepler"),
             read_lightcurve(photometry, instrument="LCOGT", band="LCOGT"),
         ],
-        rvs=[read_rv(_DATA / "k2_140_rvs.dat", name="K2-140")],
+        rvs=[read_rv(path("k2_140_rvs.dat"), name="K2-140")],
         limb_darkening={"LCOGT": (Free(), Free())},
     )
 
@@ -63,8 +79,8 @@ def wasp6() -> System:
     b = Planet(
         "b", period=Normal(3.36100218, 1e-7), t0=Normal(2456239.9632, 5.8e-5), spin_orbit=Free()
     )
-    tess = read_lightcurve(_DATA / "wasp6_tess.dat", name="TESS", band="TESS", window=4, clip=5)
-    rvs = read_rv(_DATA / "wasp6_rvs.dat", name="HARPS")
+    tess = read_lightcurve(path("wasp6_tess.dat"), name="TESS", band="TESS", window=4, clip=5)
+    rvs = read_rv(path("wasp6_rvs.dat"), name="HARPS")
     rvs = rvs.select(abs(rvs.time - 2457698.73207) > 1e-4, "Dropped the outlier at 2457698.73207.")
     return System(star, [b], lightcurves=[tess], rvs=[rvs])
 
@@ -82,5 +98,5 @@ def k2_131() -> System:
         prot=Normal(9.64, 0.12),
     )
     b = Planet("b", period=Normal(0.3693038, 9.1e-6), t0=Normal(2457582.936, 0.0011))
-    rvs = read_rv(_DATA / "k2_131_rvs.dat", name="K2-131", unit="m/s", gp=Rotation())
+    rvs = read_rv(path("k2_131_rvs.dat"), name="K2-131", unit="m/s", gp=Rotation())
     return System(star, [b], rvs=[rvs])

@@ -50,6 +50,20 @@ def test_a_notebook_is_valid_and_has_no_outputs_or_dead_links(name):
             assert (NOTEBOOKS[name].parent / link).is_file()
 
 
+def test_the_readmes_fit_runs_as_pasted(tmp_path, monkeypatch, capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert "Converged" in capsys.readouterr().out
+    assert (tmp_path / "transit.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_example_files_are_found_by_name():
+    assert len(mc.read_rv(mc.examples.path("k2_140_rvs.dat"))) == 31
+    with pytest.raises(mc.InputError, match=r"Did you mean 'wasp4_tess\.fits'"):
+        mc.examples.path("wasp4.fits")
+
+
 def test_the_command_copies_every_notebook(tmp_path):
     folder = tmp_path / "new" / "my lessons"
     assert main(["tutorials", str(folder)]) == 0

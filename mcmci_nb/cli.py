@@ -24,6 +24,7 @@ from mcmci_nb.results.result import Result
 from mcmci_nb.version import __version__
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+_REPORT = "report.html"
 _FIT_OPTIONS = {
     "seed": "for chains that can be repeated",
     "chains": "how many (default 4)",
@@ -134,7 +135,7 @@ def _demo(options: argparse.Namespace) -> int:
     system = examples.wasp4()
     if not (template := options.output / "system.toml").exists():
         write_system(system, template)
-    return _fit(system, options)
+    return _fit(system, options, "WASP-4")
 
 
 def _given(options: argparse.Namespace) -> dict[str, Any]:
@@ -145,7 +146,7 @@ def _given(options: argparse.Namespace) -> dict[str, Any]:
 
 def _fit_files(options: argparse.Namespace) -> int:
     if len(options.system) == 1 and options.workers is None and options.scheduler is None:
-        return _fit(read_system(options.system[0]), options)
+        return _fit(read_system(path := options.system[0]), options, path.name)
     with _client(options.scheduler) as client:
         table = fit_many(
             options.system,
@@ -193,7 +194,7 @@ def _report(systems: Any, options: argparse.Namespace) -> int:
     return 0 if converged == fitted else NOT_CONVERGED
 
 
-def _fit(system: System, options: argparse.Namespace) -> int:
+def _fit(system: System, options: argparse.Namespace, title: str) -> int:
     # Made first, so that a folder that cannot be written costs no fit.
     write_atomically(options.output / ".probe", b"")
     (options.output / ".probe").unlink()
@@ -206,7 +207,7 @@ def _fit(system: System, options: argparse.Namespace) -> int:
         result.save(path := options.output / "interrupted.nc")
         print(f"mcmci: interrupted. The same command resumes; see also {path}.", file=sys.stderr)
         return INTERRUPTED
-    _write(result, options.output)
+    _write(result, options.output, title)
     (options.output / "interrupted.nc").unlink(missing_ok=True)
     if result.converged:
         checkpoint.unlink(missing_ok=True)
@@ -214,10 +215,11 @@ def _fit(system: System, options: argparse.Namespace) -> int:
         print(*(f"Warning: {text}\n" for text in result.warnings), sep="", end="", file=sys.stderr)
     else:
         print(f"{result.summary()}\n\nSaved in {options.output}")
+        print(f"For the plots, open {options.output / _REPORT} in a browser.")
     return 0 if result.converged else NOT_CONVERGED
 
 
-def _write(result: Result, folder: Path) -> None:
+def _write(result: Result, folder: Path, title: str) -> None:
     from mcmci_nb.views.dashboard import dashboard
 
     result.save(folder / "result.nc")
@@ -233,4 +235,4 @@ def _write(result: Result, folder: Path) -> None:
     for name in ("lightcurves", "rvs"):
         if getattr(system, name):
             result.write_table(folder / f"detrended_{name}.csv", name)
-    dashboard(result).save(folder / "report.html")
+    dashboard(result, title=title).save(folder / _REPORT)

@@ -42,7 +42,8 @@ def mcmci(tmp_path, monkeypatch, capsys):
 def test_one_file_gives_the_librarys_result_with_tables_and_a_report(mcmci):
     status, out, err = mcmci(f"fit a.toml {QUICK} --chains 3 --noise fixed")
     assert (status, err) == (0, "")
-    assert "k[b]" in out
+    assert "k[b]" in out and str(report := Path("results", "report.html")) in out
+    assert "<title>a.toml</title>" in report.read_text("utf-8")
     assert {path.name for path in Path("results").iterdir()} == {
         *("result.nc", "summary.txt", "summary.csv", "citations.txt", "report.html"),
         *("table_aa.tex", "table_aas.tex", "detrended_rvs.csv"),

@@ -95,6 +95,10 @@ def draw_plot(plot: Plot) -> models.Column:
             **dict(margin=0, padding=2, spacing=12, glyph_width=20, label_standoff=4),
         )
         frames[0].add_layout(legend, "above")
+        # Bokeh blanks a legend's samples when their data change, until it is told to draw them.
+        redraw = models.CustomJS(args=dict(legend=legend), code="legend.change.emit()")
+        for source in {x.data_source for mark in marks for x in labelled[mark.label]}:
+            source.js_on_change("data", redraw)
     if title := text(plot.title).plain:
         frames[0].title = models.Title(
             text=models.PlainText(title), text_font=FONT, text_color=palette.INK

@@ -36,7 +36,7 @@ def explorer(fit: Fitted, view: View) -> models.Column:
     marginals = [Marginal.of(fit.draws[key]) for key in keys]
     quantities = []
     for key, marginal in zip(keys, marginals, strict=True):
-        axis, prior = fit.axis(key), prior_curve(fit.result.priors, key, marginal)
+        axis, prior = fit.axis(key), prior_curve(fit.result.priors, key, marginal.steps())
         low, high = axis.shown((marginal.low, marginal.high))
         ticks = inner_ticks(low, high)
         quantities.append(
@@ -84,6 +84,7 @@ def _frame() -> tuple[Any, dict[str, Any]]:
         y_range=models.Range1d(0, _PIXELS),
         frame_width=_PIXELS,
         frame_height=_PIXELS,
+        styles={"flex": "none"},  # a stretched frame outgrows its canvas, and loses a column
         outline_line_color=None,
         title=None,
         name="corner",

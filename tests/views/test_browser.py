@@ -60,7 +60,7 @@ def column(page, source, name):
 
 
 def test_the_report_draws_every_tab_and_shows_names_as_typed(browser, tmp_path):
-    cli._write(awkward.result(), tmp_path)
+    cli._write(awkward.result(), tmp_path, "Awkward")
     tables = {"table_aa.tex", "table_aas.tex", "detrended_rvs.csv", "detrended_lightcurves.csv"}
     assert {*tables, "citations.txt"} < {path.name for path in tmp_path.iterdir()}
     with opened(browser, tmp_path / "report.html") as page:
@@ -85,6 +85,7 @@ def test_the_corner_plot_changes_its_parameters_and_links_its_selection(browser,
         assert f"K [{awkward.INNER}]\n(m s⁻¹)" in column(page, "labels", "text")
 
         frame = page.locator(".bk-events").bounding_box()
+        assert page.evaluate("Bokeh.documents[0].get_model_by_name('corner').inner_width") == 800
         page.mouse.move(frame["x"] + 110, frame["y"] + 200)
         page.mouse.down()
         page.mouse.move(frame["x"] + 180, frame["y"] + 345, steps=3)
@@ -111,6 +112,8 @@ def test_200_000_points_are_thinned_until_a_zoom_can_show_them_all(browser, tmp_
         page.evaluate(f"{plot}.x_range.setv({{start: 0.9, end: 1.1}})")
         page.wait_for_function(f"{drawn}.length < {MOST_DRAWN / 2}")
         assert page.evaluate(drawn)[1:-1] == pytest.approx(flux[abs(days - 1) < 0.1], abs=1e-7)
+        sample = page.locator(".bk-item", has_text="Baseline").first.locator("canvas")
+        assert imread(io.BytesIO(sample.screenshot()))[..., 0].min() < 0.5
 
 
 def test_in_a_notebook_the_frame_grows_with_the_tab(browser, tmp_path):

@@ -28,7 +28,7 @@ from mcmci_nb.views.marks import (
     error_ends,
 )
 
-_POINTS = 9
+_POINTS, _LEGEND_LINE_POINTS = 9, 11
 # The STIX fonts come with Matplotlib, and match the journals' Times.
 _STYLE: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -36,7 +36,7 @@ _STYLE: Any = {
     "text.usetex": False,
     "text.parse_math": True,
     "font.size": _POINTS,
-    **dict.fromkeys(("axes.labelsize", "axes.titlesize", "legend.title_fontsize"), _POINTS),
+    **dict.fromkeys(("axes.labelsize", "axes.titlesize"), _POINTS),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), _POINTS - 1),
     "axes.linewidth": 0.6,
     "axes.formatter.useoffset": False,
@@ -63,6 +63,19 @@ class PaperFigure(Figure):
         return image.getvalue(), {"width": round(120 * self.get_figwidth())}
 
 
+class _HeadedAxes(Axes):
+    """Axes whose title, the user's too, stands at the left and above any legend."""
+
+    title_pad = 4.0  # points
+
+    def set_title(
+        self, label: str, fontdict: Any = None, loc: Any = "left", pad: Any = None, **look: Any
+    ) -> Any:
+        with rc_context(_STYLE):
+            pad = self.title_pad if pad is None else pad
+            return super().set_title(label, fontdict, loc, pad, **look)
+
+
 def draw(view: View, inches: float) -> PaperFigure:
     """A figure of that width."""
     with rc_context(_STYLE):
@@ -83,10 +96,12 @@ def _rows(figure: Figure, view: View) -> None:
     for row, own in zip(rows, heights, strict=True):
         headings = []
         for column, plot in enumerate(row):
-            stack: list[Axes] = []
+            stack: list[_HeadedAxes] = []
             for index, panel in enumerate(plot.panels):
-                axes = figure.add_subplot(
-                    grid[top + index, column], sharex=stack[0] if stack else None
+                axes: Any = figure.add_subplot(
+                    grid[top + index, column],
+                    sharex=stack[0] if stack else None,
+                    axes_class=_HeadedAxes,
                 )
                 _draw_panel(
                     axes, plot, panel, 6 if inches / columns > 3 else 4, 2 + 3 * panel.height
@@ -105,16 +120,17 @@ def _rows(figure: Figure, view: View) -> None:
     figure.align_ylabels()
 
 
-def _heading(axes: Axes, plot: Plot, inches: float) -> int:
+def _heading(axes: _HeadedAxes, plot: Plot, inches: float) -> int:
     """Put the title and legend above the plot, where they hide nothing. Returns their lines."""
-    marks, title = plot.legend(), text(plot.title).mathtext
-    if not marks:
-        axes.set_title(title, loc="left", pad=4)
-        return bool(title)
-    widths = [0.35 + _CHARACTER_INCHES * len(text(mark.label).plain) for mark in marks]
-    across = len(marks) if sum(widths) < inches else max(int(inches / max(widths)), 1)
-    _legend(axes, marks, title=title, ncols=across, loc="lower left", bbox_to_anchor=(0, 1.01))
-    return math.ceil(len(marks) / across) + bool(title)
+    title, lines = text(plot.title).mathtext, 0
+    if marks := plot.legend():
+        widths = [0.35 + _CHARACTER_INCHES * len(text(mark.label).plain) for mark in marks]
+        across = len(marks) if sum(widths) < inches else max(int(inches / max(widths)), 1)
+        _legend(axes, marks, ncols=across, loc="lower left", bbox_to_anchor=(0, 1.01))
+        lines = math.ceil(len(marks) / across)
+    axes.title_pad += _LEGEND_LINE_POINTS * lines
+    axes.set_title(title)
+    return lines + bool(title)
 
 
 def _legend(owner: Axes | Figure, marks: Sequence[Mark], **place: Any) -> None:

@@ -57,7 +57,7 @@ def figure(
     fits = [Fitted(x, parameters) for x in result.values()]
     shared = [key for key in fits[0].chosen if all(key in fit.varying for fit in fits)]
     for fit in fits:
-        fit.chosen = shared
+        fit.chosen, fit.overlaid = shared, [other for other in fits if other is not fit]
     views = view_of_each(fits, name)
     view = overlay(views, list(map(str, result))) if len(views) > 1 else views[0]
     # A lone plot of a single-column view is a time series, which wants the room.

@@ -52,6 +52,8 @@ class Fitted:
         ]
         self.giants = giants_of(result.chains)
         self.chosen = self._first_choice() if parameters is None else self._named(parameters)
+        #: The other fits in the same figure.
+        self.overlaid: list[Fitted] = []
 
     @cached_property
     def curves(self) -> list[residuals.FittedCurve]:

@@ -19,7 +19,7 @@ from mcmci_nb.results.quantities import ANGLES
 BINS = 36
 ENCLOSED = (0.683, 0.954)
 _FEWEST_FOR_CONTOURS = 50
-_PRIOR_POINTS = 121
+_CURVE_POINTS = 121
 _PRIOR_NAMES = {"m_star": "mass", "r_star": "radius", "rho_star": "density", "l_star": "luminosity"}
 _NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
 
@@ -34,18 +34,27 @@ class Marginal:
     bin: np.ndarray
 
     @classmethod
-    def of(cls, draws: Floats) -> Marginal:
-        """The range leaves out far stragglers, which count in the bins at its ends."""
+    def of(cls, draws: Floats, bounded: bool = True) -> Marginal:
+        """The range leaves out far stragglers, which count in the bins at its ends.
+
+        If `bounded`, it stops at the last draws, which may lie against a limit.
+        """
         draws = draws.ravel()
         low, high = np.quantile(draws, [0.002, 0.998])
         room = 0.1 * (high - low)
-        low, high = max(low - room, draws.min()), min(high + room, draws.max())
+        low, high = low - room, high + room
+        if bounded:
+            low, high = max(low, draws.min()), min(high, draws.max())
         high = high if high > low else low + 1e-9 * (abs(low) or 1)
         place = (draws - low) / (high - low)
         return cls(low, high, place, np.clip(place * BINS, 0, BINS - 1).astype(int))
 
     def at(self, place: Floats) -> Floats:
         return self.low + place * (self.high - self.low)
+
+    def steps(self) -> Floats:
+        """Even values over the range, enough for a smooth curve."""
+        return self.at(np.linspace(0, 1, _CURVE_POINTS))
 
     def histogram(self) -> Floats:
         """With a peak of 1."""
@@ -79,14 +88,24 @@ def joined(loops: Iterable[Any]) -> Floats:
 
 
 def contours(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """`contour_places`, in the units of the draws."""
-    across, up = Marginal.of(x), Marginal.of(y)
+    """`contour_places` in the units of the draws, for quantities that meet no limit.
+
+    The smoothing follows the cloud's tilt and is finest in its core. Otherwise a tail of
+    subgiants would blur the main sequence.
+    """
+    offset = x - x.mean()
+    slope = offset @ y / (offset @ offset or 1)
+    low, middle, high = np.quantile(y - slope * offset, [0.1, 0.5, 0.9])
+    core = high - low or 1
+    across = Marginal.of(offset, bounded=False)
+    up = Marginal.of(np.arcsinh((y - slope * offset - middle) / core), bounded=False)
     places = contour_places(across, up)
-    return across.at(places[0]), up.at(places[1])
+    offset = across.at(places[0])
+    return x.mean() + offset, middle + slope * offset + core * np.sinh(up.at(places[1]))
 
 
-def prior_curve(priors: Description, key: Key, marginal: Marginal) -> Floats | None:
-    """The stated prior at even steps over the marginal's range, with a peak of 1 there.
+def prior_curve(priors: Description, key: Key, x: Floats) -> Floats | None:
+    """The stated prior at `x`, with a peak of 1 there.
 
     It is read from the fit's record, which has the tables' priors and any error floors in it.
     """
@@ -94,7 +113,6 @@ def prior_curve(priors: Description, key: Key, marginal: Marginal) -> Floats | N
     if not (match := re.match(r"(Normal|Uniform|LogUniform)\((.*?)\)", stated)):
         return None
     first, second, *more = map(float, re.findall(_NUMBER, match[2]))
-    x = marginal.at(np.linspace(0, 1, _PRIOR_POINTS))
     if key.name in ANGLES:
         middle = first if match[1] == "Normal" else (first + second) / 2
         x = middle + (x - middle + 180) % 360 - 180

@@ -36,8 +36,8 @@ def against_time(fit: Fitted) -> View:
             Cloud(time, curve.data.flux, colour=grey, label="Data"),
             _broken(time, curve.baseline, palette.GREEN, "Baseline"),
         ]
-        if np.std(np.diff(curve.baseline)) > 0.5 * np.std(curve.residual):
-            raw.reverse()  # a jagged baseline would hide the data
+        if _is_jagged(curve):
+            raw.reverse()  # or the baseline would hide the data
         detrended = [
             Cloud(time, curve.detrended, colour=grey, label="Data"),
             _broken(time, curve.eclipses, palette.MODEL, "Model"),
@@ -51,6 +51,13 @@ def against_time(fit: Fitted) -> View:
         plots.append(Plot(name, name, time_axis(time), panels))
     caption = "Each light curve with its baseline, then divided by it, then less the best model."
     return View(plots, caption, columns=1 if len(plots) < 3 else 2)
+
+
+def _is_jagged(curve: FittedCurve) -> bool:
+    """Whether the baseline turns every few points, by steps that rival the noise."""
+    steps = np.diff(curve.baseline)
+    turns = np.sum(steps[1:] * steps[:-1] < 0)
+    return bool(turns > len(steps) / 4 and np.std(steps) > 0.5 * np.std(curve.residual))
 
 
 def _broken(time: Floats, values: Floats, colour: str, label: str) -> Line:
@@ -218,5 +225,8 @@ def rms(fit: Fitted) -> View:
         ]
         panel = Panel(Axis("rms", "<ppm>", 1e6, log=True), marks)
         plots.append(Plot(name, name, Axis("Bin length", "<min>", log=True), [panel]))
-    caption = "The scatter of binned residuals. It stays above the dashed line if the noise is red."
+    caption = (
+        "The scatter of binned residuals. It stays above the dashed line if the noise is red, "
+        "and falls below it on timescales that a flexible baseline absorbs."
+    )
     return View(plots, caption)

@@ -44,8 +44,12 @@ def _histogram(fit: Fitted, key: Key, marginal: Marginal) -> list[Mark]:
     x = np.repeat(marginal.at(np.linspace(0, 1, BINS + 1)), 2)
     y = np.pad(np.repeat(marginal.histogram(), 2), 1)
     marks = [Band(x, 0 * y, y, fitted=True), Line(x, y, 0.9, label="Posterior", fitted=True)]
-    if (prior := prior_curve(fit.result.priors, key, marginal)) is not None:
-        x = marginal.at(np.linspace(0, 1, len(prior)))
+    # Overlaid results share an axis, and each prior must reach across all of it.
+    ranges = [marginal, *(Marginal.of(other.draws[key]) for other in fit.overlaid)]
+    x = np.concatenate([each.steps() for each in ranges])
+    if fit.overlaid:
+        x = np.union1d(x, np.linspace(x.min(), x.max(), len(x)))
+    if (prior := prior_curve(fit.result.priors, key, x)) is not None:
         marks.append(Line(x, prior, dashed=True, colour=palette.PRIOR, label="Prior", fitted=True))
     return marks
 

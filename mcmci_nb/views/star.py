@@ -60,6 +60,7 @@ def isochrones(fit: Fitted) -> View:
     for grid in grids:
         for name in ("l_star", "rho_star"):
             teff, values = draws["teff"], draws[name]
+            across, up = contours(teff, np.log(values))
             marks = [
                 Cloud(
                     *(spread(x, _MOST_DRAWS) for x in (teff, values)),
@@ -68,7 +69,7 @@ def isochrones(fit: Fitted) -> View:
                     fitted=True,
                 ),
                 *isochrone_lines(grid, feh, rounded, name),
-                Line(*contours(teff, values), fitted=True),
+                Line(across, np.exp(up), fitted=True),
             ]
             x = _about(teff, "teff", 0.04, reverse=True)
             y = replace(_about(values, name, 0.25, reverse=name == "rho_star"), log=True)

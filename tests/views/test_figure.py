@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 
 import matplotlib
+import numpy as np
 import pytest
 from views import awkward
 
@@ -54,6 +55,25 @@ def test_overlaid_results_share_axes_that_hold_them_all():
     assert low < 0.97 and high > 1.33
     assert [x.get_text() for x in figure.legends[0].get_texts()] == ["small", "large"]
     assert len({line.get_color() for line in figure.axes[1].lines}) == 2
+
+
+def test_an_overlaid_prior_spans_the_shared_axis():
+    results = [awkward.star_result(), awkward.star_result(1.3)]
+    axes = mc.figure(results, "corner", parameters=["r_star"]).axes[0]
+    priors = [line.get_data() for line in axes.lines if line.get_linestyle() == "--"]
+    for (x, y), mean in zip(priors, (1.0, 1.3), strict=True):
+        assert (x[0], x[-1]) == pytest.approx(axes.get_xlim())
+        assert y == pytest.approx(np.exp(-0.5 * ((x - mean) / 0.02) ** 2), abs=1e-3)
+
+
+def test_a_title_of_ones_own_replaces_ours_above_the_legend():
+    figure = mc.figure(awkward.star_result(), "isochrones")
+    axes = figure.axes[0]
+    title = axes.set_title("My star")
+    svg = svg_of(figure)
+    assert "My star" in svg and svg.count("PARSEC") == 1  # that of the other plot
+    figure.draw_without_rendering()
+    assert title.get_window_extent().y0 > axes.get_legend().get_window_extent().y1 - 1
 
 
 def test_a_result_without_the_view_is_left_out_of_an_overlay():

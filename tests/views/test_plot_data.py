@@ -18,7 +18,7 @@ from mcmci_nb.stellar.grid import shipped_grid
 from mcmci_nb.views.catalogue import VIEWS, views_of
 from mcmci_nb.views.fitted import Fitted, binned
 from mcmci_nb.views.labels import quantity_axis, time_axis
-from mcmci_nb.views.marginals import Marginal, contours, prior_curve
+from mcmci_nb.views.marginals import Marginal, contour_places, contours, prior_curve
 from mcmci_nb.views.marks import Band, Cloud, Line, Points
 from mcmci_nb.views.star import isochrone
 
@@ -119,15 +119,40 @@ def test_bins_are_weighted_means():
     assert (x, y, error) == tuple(map(pytest.approx, ([0.12, 3], [2, 9], [1.25**-0.5, 3])))
 
 
+def shares_within(lines, *draws):
+    points, draws = np.transpose(lines), np.transpose(draws)
+    loops = [x[1:] for x in np.split(points, np.flatnonzero(np.isnan(points[:, 0]))) if len(x) > 9]
+    return [Path(loop).contains_points(draws).mean() for loop in loops]
+
+
 @pytest.mark.parametrize("correlation", [0, 0.98])
 def test_contours_hold_their_share_of_the_draws(correlation):
     draws = np.random.default_rng(2).multivariate_normal(
         [0, 0], [[1, correlation], [correlation, 1]], 8000
     )
-    points = np.array(contours(*draws.T)).T
-    loops = [x[1:] for x in np.split(points, np.flatnonzero(np.isnan(points[:, 0]))) if len(x) > 9]
-    shares = [Path(loop).contains_points(draws).mean() for loop in loops]
-    assert shares == pytest.approx([0.683, 0.954], abs=0.025)
+    x, y = map(Marginal.of, draws.T)
+    expected = pytest.approx([0.683, 0.954], abs=0.025)
+    assert shares_within(contour_places(x, y), x.place, y.place) == expected
+    assert shares_within(contours(*draws.T), *draws.T) == expected
+
+
+def test_a_long_tail_does_not_blur_the_contours_of_the_core():
+    rng = np.random.default_rng(3)
+    x, width = rng.normal(size=4000), 0.1
+    y = 0.5 * x + rng.normal(0, width, len(x))
+    y[:100] += rng.uniform(0, 100 * width, 100)
+    across, up = contours(x, y)
+    assert np.nanmin(up - 0.5 * across) > -4 * width
+
+
+def test_only_a_jagged_baseline_goes_under_the_data():
+    fit = Fitted(awkward.result())
+    curve = fit.curves[0]
+    steep = np.sin(0.1 * np.arange(len(curve.data)))
+    for wiggle, top in ((steep, Line), (np.random.default_rng(1).permutation(steep), Cloud)):
+        data = curve.data.replace(flux=curve.data.flux * (factor := 1 + 0.01 * wiggle))
+        fit.curves = [replace(curve, data=data, baseline=curve.baseline * factor)]
+        assert isinstance(VIEWS["photometry"][1](fit).plots[0].panels[0].marks[-1], top)
 
 
 @pytest.mark.parametrize(
@@ -141,15 +166,15 @@ def test_contours_hold_their_share_of_the_draws(correlation):
 def test_the_overlaid_prior_is_the_stated_one(prior, expected):
     marginal = Marginal.of(np.linspace(1, 2, 1000))
     curve = prior_curve(
-        Description((), (("radius", f"{prior}, at least 0"),)), Key("r_star"), marginal
+        Description((), (("radius", f"{prior}, at least 0"),)), Key("r_star"), marginal.steps()
     )
-    density = expected.pdf(marginal.at(np.linspace(0, 1, len(curve))))
+    density = expected.pdf(marginal.steps())
     assert curve == pytest.approx(density / density.max())
 
 
 def test_an_asymmetric_prior_is_overlaid_with_its_long_tail_upward():
     marginal = Marginal.of(np.linspace(5772 - 160, 5772 + 160, 1000))
-    curve = prior_curve(awkward.result().priors, Key("teff"), marginal)
+    curve = prior_curve(awkward.result().priors, Key("teff"), marginal.steps())
     assert curve[-1] / curve[0] == pytest.approx(np.exp(8 - 2) / 2)
 
 

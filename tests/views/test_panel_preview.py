@@ -107,6 +107,26 @@ def test_every_page_draws_for_each_kind_of_system(make):
             assert marks and all(np.isfinite(mark.y).all() for mark in marks)
 
 
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({}, ""),
+        (dict(planets=[small.planet(ttv=True, rv_tide=1)]), "TTVs, the RV tide."),
+        (
+            dict(lightcurves=[small.lightcurve(window=3, clip=5)], chromatic=True),
+            "depths by band, the window about each transit, the clipping of outliers.",
+        ),
+    ],
+)
+def test_the_caption_names_what_the_preview_leaves_out(changes, named):
+    panel = ready(small.joint(**changes))
+    for page in ("Data", "Planets"):
+        panel._tabs.selected_index = PAGES.index(page)
+        caption = panel._caption.value.removesuffix("</p>")
+        assert "Not a fit" in caption
+        assert caption.partition("not in this preview: ")[2] == named
+
+
 def test_absurd_values_still_draw():
     panel = ready(small.joint())
     extremes = dict(

@@ -87,8 +87,8 @@ def _data(scene: Scene) -> Picture:
     if system is None or (point := starting_point(system, scene.look)) is None:
         return preview.observed(series), "The model appears once the star and planets are set."
     if not isinstance(series, LightCurve):
-        return preview.modelled_velocities(system, point), _NOT_A_FIT
-    return preview.modelled_curve(system, point, scene.curve), _NOT_A_FIT
+        return preview.modelled_velocities(system, point), _not_a_fit(system)
+    return preview.modelled_curve(system, point, scene.curve), _not_a_fit(system)
 
 
 def _planet(scene: Scene) -> Picture:
@@ -99,4 +99,17 @@ def _planet(scene: Scene) -> Picture:
         return [], "A planet's model appears here, over the data."
     if (point := starting_point(system, scene.look)) is None:
         return [], scene.look.problem or _WAITING
-    return preview.folded(system, point, system.planets[scene.planet]), _NOT_A_FIT
+    return preview.folded(system, point, system.planets[scene.planet]), _not_a_fit(system)
+
+
+def _not_a_fit(system: System) -> str:
+    """The caption of a model, which names what this system has and the preview lacks."""
+    used = {
+        "TTVs": any(planet.ttv for planet in system.planets),
+        "depths by band": system.chromatic,
+        "the RV tide": any(planet.rv_tide for planet in system.planets),
+        "the window about each transit": any(curve.window for curve in system.lightcurves),
+        "the clipping of outliers": any(curve.clip for curve in system.lightcurves),
+    }
+    names = ", ".join(name for name, setting in used.items() if setting)
+    return _NOT_A_FIT + f" Used in the fit, but not in this preview: {names}." * bool(names)

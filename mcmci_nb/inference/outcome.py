@@ -77,7 +77,9 @@ def assemble(
         warnings[:0] = [_not_converged(sample, settings)] if sample.failing else []
         warnings += star_warnings.collect(posterior, some, values)
         warnings += planet_warnings.collect(posterior, some, values, settings["noise"], rng)
-        warnings += prior_conflicts.collect(posterior, some, settings["noise"], rng)
+        warnings += prior_conflicts.collect(
+            posterior, some, settings["noise"], not sample.failing, rng
+        )
     chains = to_dataset(values, ("chain", "draw"))
     grids = [grid.name for grid in grids_of(system.star)]
     if "grid" in chains:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -27,39 +27,65 @@ _MISSED = 4.0  # σ
 _TOLERANCE = 0.5  # in log-density
 #: The data may be this many times less precise than the prior.
 _REACH = 2.0**18
+#: Each costs three climbs.
+_MOST_SUSPECTS = 3
 _DIGITS = {"period": 8, "t0": 11}
 #: Fewer RVs than this do not measure a jitter.
 FEW_RVS = 10
 
 
+@dataclass(frozen=True, eq=False)
+class _Loosened:
+    """The best fit without the priors on `keys`, and how far the merit falls there."""
+
+    keys: Sequence[Key]
+    gain: float
+    peak: Peak
+
+
 def collect(
-    posterior: Posterior, points: Floats, noise: str, rng: np.random.Generator
+    sampled: Posterior, points: Floats, noise: str, converged: bool, rng: np.random.Generator
 ) -> Iterator[str]:
-    """`points` are draws of the posterior."""
-    pulls = {name: abs(x.mean()) for name, x in posterior.pulls(points).items() if "[" in name}
+    """`points` are draws. Unless they have `converged`, they are no guide to the best fit."""
+    pulls = {name: abs(x.mean()) for name, x in sampled.pulls(points).items() if "[" in name}
     missed = {name: pull for name, pull in pulls.items() if pull > _MISSED}
     for name, pull in missed.items():
         yield f"The data disagree with the prior on {name}, by {pull:.1f}σ."
-    keys = [key for key in _testable(posterior) if str(key) not in missed]
-    if not keys:
+    keys = [key for key in _testable(sampled) if str(key) not in missed]
+    if not (keys and converged):
         return
-    sampled, posterior = posterior, Posterior(posterior.setup, posterior.noise, posterior.nodes)
+    posterior = Posterior(sampled.setup, sampled.noise, sampled.nodes)
     points = posterior.translate(sampled, points, rng)  # the paper's sampler has other coordinates
     # One climb without any of the priors clears the usual fit, in which none is wrong.
-    together = _gain(posterior, keys, points, noise, rng)
-    if together[0] < _MISSED**2:
+    together = _loosened(posterior, keys, points, noise, rng)
+    if together.gain < _MISSED**2:
         return
-    singly = [_gain(posterior, [key], points, noise, rng) for key in keys] if keys[1:] else []
-    found = [([key], *x) for key, x in zip(keys, singly, strict=False) if x[0] >= _MISSED**2]
-    if not found and chdtrc(len(keys), together[0]) <= chdtrc(1, _MISSED**2):
-        found = [(keys, *together)]
-    for culprits, gain, best in found:
-        values = ", ".join(f"{key} = {_rounded(key, best[key])}" for key in culprits)
+    suspects = _suspects(posterior, together, rng) if len(keys) > 1 else []
+    singly = (_loosened(posterior, [key], points, noise, rng) for key in suspects)
+    found = [one for one in singly if one.gain >= _MISSED**2]
+    if not found and chdtrc(len(keys), together.gain) <= chdtrc(1, _MISSED**2):
+        found = [together]
+    for one in found:
+        best = posterior.point(one.peak.point)
+        values = ", ".join(f"{key} = {best[key]:.{_DIGITS.get(key.name, 3)}g}" for key in one.keys)
         yield (
-            f"The data disagree with the prior on {', '.join(map(str, culprits))}: without it the "
-            f"fit is better by Δχ² = {gain:.0f}, near {values}. This biases the other quantities "
-            "too. Check the prior, or widen it."
+            f"The data disagree with the prior on {', '.join(map(str, one.keys))}: without it the "
+            f"fit is better by Δχ² = {one.gain:.0f}, near {values}. This biases the other "
+            "quantities too. Check the prior, or widen it."
         )
+
+
+def _suspects(posterior: Posterior, loose: _Loosened, rng: np.random.Generator) -> list[Key]:
+    """The priors that lie furthest from the peak, for their own widths and the peak's."""
+    point, shape = loose.peak.point, loose.peak.shape
+    pulls = posterior.pulls(
+        np.vstack([point, point + rng.normal(size=(200, len(point))) @ shape.T])
+    )
+
+    def distance(key: Key) -> float:
+        return abs(pulls[str(key)][0]) / math.hypot(1, np.nanstd(pulls[str(key)]))
+
+    return sorted(loose.keys, key=distance, reverse=True)[:_MOST_SUSPECTS]
 
 
 def _testable(posterior: Posterior) -> list[Key]:
@@ -73,10 +99,9 @@ def _testable(posterior: Posterior) -> list[Key]:
     ]
 
 
-def _gain(
+def _loosened(
     posterior: Posterior, keys: Sequence[Key], points: Floats, noise: str, rng: np.random.Generator
-) -> tuple[float, Point]:
-    """How far the merit falls without the priors on `keys`, and the best fit then."""
+) -> _Loosened:
     merit, height = posterior.merit(points), _height(posterior, keys)
     start = points[np.argmin(merit)]
     widths = axis_widths(height, start, _REACH * points.std(axis=0))
@@ -86,11 +111,11 @@ def _gain(
     # The best draw is short of the best fit, so this is an upper bound.
     gain = merit.min() + 2 * loose.height
     if gain * _inflation(posterior, fair) < _MISSED**2:
-        return gain, best
+        return _Loosened(keys, gain, loose)
     posterior = Posterior(posterior.setup, fair, posterior.nodes)
     loose = climb(_height(posterior, keys), loose, rng, _TOLERANCE)
     held = lowest_merit(posterior, points, rng, _TOLERANCE)
-    return 2 * (loose.height - held.height), posterior.point(loose.point)
+    return _Loosened(keys, 2 * (loose.height - held.height), loose)
 
 
 def _height(posterior: Posterior, keys: Sequence[Key]) -> Callable[[Floats], Floats]:
@@ -125,7 +150,3 @@ def _inflation(posterior: Posterior, fair: Noise) -> float:
         old, new = (np.hypot(rvs.error, np.take(x.jitters, rvs.instrument)) for x in (used, fair))
         ratios = np.append(ratios, old / new)
     return float(ratios.max(initial=1) ** 2)
-
-
-def _rounded(key: Key, value: float) -> str:
-    return f"{value:.{_DIGITS.get(key.name, 3)}g}"

@@ -62,9 +62,10 @@ def test_a_stated_exposure_or_a_harmless_cadence_is_not_questioned(cadence, expo
     ],
 )
 def test_a_tight_prior_that_the_data_contradict_is_named(name, prior, truth, error):
+    right = dict(period=Normal(PERIOD, 1e-6), t0=Normal(T0, 1e-6), k=Normal(K, 0.01))
     system = joint(
         star=STAR if name == "impact" else joint().star,
-        planets=[planet(period=Normal(PERIOD, 1e-6), **{name: prior})],
+        planets=[planet(**right | {name: prior})],
         rvs=[velocities(size=14)],
     )
     (text,) = warnings_about("disagree", system)
@@ -79,7 +80,7 @@ def test_the_size_of_a_conflict_is_that_of_linear_least_squares():
     columns = np.column_stack([np.ones(len(rvs)), -np.sin(2 * np.pi * (rvs.time - T0) / PERIOD)])
     k = np.linalg.lstsq(columns, rvs.rv)[0][1]
     variance = 3.0**2 * np.linalg.inv(columns.T @ columns)[1, 1] + 0.01**2
-    (text,) = warnings_about("disagree", system, noise="fixed", sampler="metropolis", steps=4000)
+    (text,) = warnings_about("disagree", system, noise="fixed", sampler="metropolis", steps=8000)
     assert float(re.search(r"Δχ² = (\d+)", text)[1]) == pytest.approx(
         (70 - k) ** 2 / variance, abs=3
     )

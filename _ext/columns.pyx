@@ -8,7 +8,7 @@ Row j of the normal matrix is kept from its first nonzero entry, so local column
 cimport cython
 from libc.math cimport NAN, log, sqrt
 
-from .vector cimport BLOCK, dot, vectorised
+from .vector cimport BLOCK, LANES, dot, vectorised
 
 import numpy as np
 
@@ -22,13 +22,20 @@ cdef class Columns:
     """
 
     def __init__(self, values, start, stop, *, band, leverage, n_varying):
-        self.values, self.leverage = values, leverage
+        self.leverage = leverage
         self.n_rows, self.n_local, self.n_fixed = len(leverage), len(band), len(start)
         self.size = self.n_fixed + n_varying
         start = np.append(start, np.zeros(n_varying, dtype=np.intp))
         stop = np.append(stop, np.full(n_varying, self.n_rows))
-        self.start, self.stop = start, stop
-        self.offset = np.cumsum(stop - start) - stop
+        # Zeros pad the local columns to whole vectors, like the ranges of rows that are summed.
+        low, high = start // LANES * LANES, np.minimum((stop + LANES - 1) // LANES * LANES, self.n_rows)
+        offset = np.cumsum(high - low) - high
+        if self.n_local:
+            lengths = (stop - start)[: self.n_fixed]
+            moves = (offset + stop)[: self.n_fixed] - np.cumsum(lengths)
+            values, given = np.zeros(np.sum(high - low)), values
+            values[np.arange(len(given)) + np.repeat(moves, lengths)] = given
+        self.values, self.start, self.stop, self.offset = values, low, high, offset
         index, first = np.arange(self.size), np.zeros(self.size, dtype=np.intp)
         first[: self.n_local] = np.searchsorted(stop[: self.n_local], start[: self.n_local], "right")
         diagonal = np.cumsum(index - first + 1) - 1
@@ -130,7 +137,7 @@ cdef vectorised add_rows(
         if weight != NULL:
             for i in range(a - row, b - row):
                 weighted[i] = weight[i] * column[row + i]
-            k = lowest
+            k = following(c, max(lowest, c.first[j]), end)
             while k <= j:
                 low, high = max(a, c.start[k]), min(b, c.stop[k])
                 if low < high:

@@ -1,26 +1,13 @@
 from .kepler cimport Orbit, OrbitSlots
 from .phases cimport PhaseSlots
-from .shadow cimport Darkening
 from .spans cimport Spans
 
 ctypedef struct PlanetSlots:
     OrbitSlots orbit
     PhaseSlots phase
     int radius_ratio, occultation_time
-    int first_piece, last_piece  # its rows of `pieces`
+    int first_piece  # its first row of `pieces`
     bint transits, occulted, modulates
-
-ctypedef struct Event:
-    # A transit or an occultation: `scale` times the hidden share of the star, times `light`
-    # in each row unless that is NULL.
-    Orbit orbit
-    Darkening law
-    double radius_ratio, stretch, scale
-    const double* light
-
-ctypedef struct Canvas:
-    double* dimming
-    Spans touched, own, spare
 
 
 cdef class Eclipses:
@@ -40,7 +27,4 @@ cdef class Eclipses:
     cdef void modulate(
         self, const PlanetSlots* planet, const Orbit* orbit, const double* slots, double* star,
         double* light
-    ) noexcept nogil
-    cdef void paint(
-        self, const Event* event, const double* slots, int first_piece, int last_piece, Canvas* canvas
     ) noexcept nogil

@@ -11,9 +11,42 @@ from .vector cimport BLOCK, larger, sine_cosine, smaller, vectorised, wrapped_tu
 
 import numpy as np
 
+cdef double MODERATE = 0.3  # eccentricity
+
+
+cdef inline void solve_moderate(const double* mean, double e, int n, double* sine, double* cosine) noexcept nogil:
+    """The start is within 1e-3, so one step of fourth order reaches 1e-13. Small rotations carry
+    the sine and cosine along."""
+    cdef double lead[BLOCK]
+    cdef double s, c, d, q, turn_s, turn_c, inverse, curve
+    cdef int i
+    for i in range(n):
+        sine_cosine(mean[i], &s, &c)
+        sine[i], cosine[i] = s, c
+    for i in range(n):
+        lead[i] = e * sine[i] / sqrt(1 + e * e - 2 * e * cosine[i])
+    for i in range(n):
+        s, c, d = sine[i], cosine[i], lead[i]
+        q = d * d
+        turn_s = d * (1 + q * (-1.0 / 6 + q * (1.0 / 120 + q * (-1.0 / 5040 + q * (
+            1.0 / 362880 + q * (-1.0 / 39916800))))))
+        turn_c = 1 + q * (-0.5 + q * (1.0 / 24 + q * (-1.0 / 720 + q * (1.0 / 40320 + q * (
+            -1.0 / 3628800)))))
+        sine[i], cosine[i] = s * turn_c + c * turn_s, c * turn_c - s * turn_s
+    for i in range(n):
+        s, c = sine[i], cosine[i]
+        inverse = 1 / (1 - e * c)
+        d, curve = (e * s - lead[i]) * inverse, 0.5 * e * s * inverse
+        d -= d * d * (curve - d * (2 * curve * curve - e / 6 * c * inverse))
+        turn_s, turn_c = d - d * d * d * (1.0 / 6), 1 - 0.5 * d * d
+        sine[i], cosine[i] = s * turn_c + c * turn_s, c * turn_c - s * turn_s
+
 
 cdef vectorised solve(const double* mean, double e, int n, double* sine, double* cosine) noexcept nogil:
     """Sine and cosine of the eccentric anomaly, for up to BLOCK mean anomalies in [-pi, pi]."""
+    if e <= MODERATE:
+        solve_moderate(mean, e, n, sine, cosine)
+        return
     cdef double anomaly[BLOCK]
     cdef double step[BLOCK]
     cdef double s, c, miss, slope, d

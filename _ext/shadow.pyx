@@ -27,10 +27,9 @@ for _i, (_t, _w) in enumerate(zip(*np.polynomial.legendre.leggauss(NODES))):
     WEIGHT[_i] = _w * (0.5 + 0.5 * _t)
 
 
-cdef Darkening darkening(const double* coefficients, int count) noexcept nogil:
-    """From (u1, u2) of the quadratic law, or Claret's four coefficients."""
+cdef Darkening relative_darkening(const double* coefficients, int count) noexcept nogil:
+    """With an intensity of 1 at the centre."""
     cdef Darkening law
-    cdef double total = 0
     cdef int n
     law.half_powers = count == 4
     if law.half_powers:
@@ -40,6 +39,14 @@ cdef Darkening darkening(const double* coefficients, int count) noexcept nogil:
         law.c[1], law.c[3] = 0, 0
         law.c[2], law.c[4] = coefficients[0] + 2 * coefficients[1], -coefficients[1]
     law.c[0] = 1 - law.c[1] - law.c[2] - law.c[3] - law.c[4]
+    return law
+
+
+cdef Darkening darkening(const double* coefficients, int count) noexcept nogil:
+    """From (u1, u2) of the quadratic law, or Claret's four coefficients."""
+    cdef Darkening law = relative_darkening(coefficients, count)
+    cdef double total = 0
+    cdef int n
     for n in range(5):
         total += law.c[n] * 4 * M_PI / (n + 4)
     for n in range(5):
@@ -174,6 +181,20 @@ cdef double hidden_moment(const Darkening* law, double p, double z) noexcept nog
             series = series * w + law.c[n] / (0.5 * n + 2)
         total += WEIGHT[j] * cosine * mu2 * series
     return 2 * p * k0 * total
+
+
+def least_intensity(coefficients):
+    """Relative to the centre's. The very limb is left out: published fits can dip below 0 there."""
+    cdef double[4] given = [0, 0, 0, 0]
+    cdef double least = 1, w
+    cdef int i, count = min(len(coefficients), 4)
+    for i in range(count):
+        given[i] = coefficients[i]
+    cdef Darkening law = relative_darkening(given, count)
+    for i in range(40):
+        w = sqrt(0.05 + i * (0.95 / 39))
+        least = smaller(least, law.c[0] + w * (law.c[1] + w * (law.c[2] + w * (law.c[3] + w * law.c[4]))))
+    return least
 
 
 def flux_at_separation(const double[::1] separation, p, const double[::1] coefficients):

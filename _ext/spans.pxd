@@ -14,6 +14,15 @@ cdef inline void append(Spans* spans, Py_ssize_t start, Py_ssize_t stop) noexcep
         spans.count += 1
 
 
+cdef inline void widen(const Spans* spans, Py_ssize_t unit, Py_ssize_t size, Spans* wide) noexcept nogil:
+    """Move the edges out to multiples of `unit`, but not beyond `size`."""
+    cdef Py_ssize_t i
+    wide.count = 0
+    for i in range(spans.count):
+        append(wide, spans.edges[2 * i] // unit * unit,
+               min((spans.edges[2 * i + 1] + unit - 1) // unit * unit, size))
+
+
 cdef inline void extend(
     const Spans* known, const Spans* new, Spans* union, double* values
 ) noexcept nogil:

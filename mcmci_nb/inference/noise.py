@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from mcmci_nb._ext.eclipses import PROFILE_SIZE
+from mcmci_nb._ext.events import PROFILE_SIZE
 from mcmci_nb.arrays import Floats
 from mcmci_nb.model.forward import MOST_NODES, TABULATED, Point
 from mcmci_nb.model.posterior import Posterior

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcmci_nb._ext.shadow import least_intensity
 from mcmci_nb.errors import InputError, unknown_name
 from mcmci_nb.model.parameters import Key, Parameters, start_of
 from mcmci_nb.model.survey import Survey
@@ -83,12 +84,7 @@ def _choice(given: Any, label: str) -> Any:
 
 def check_coefficients(coefficients: Sequence[Any], label: str) -> None:
     """Refuse a law that makes the star's surface brightness negative."""
-    mu = np.linspace(0.05, 1, 40)  # published fits can dip just below zero at the very limb
-    if len(coefficients) == 2:
-        intensity = 1 - coefficients[0] * (1 - mu) - coefficients[1] * (1 - mu) ** 2
-    else:
-        intensity = 1 - sum(a * (1 - mu ** (n / 2)) for n, a in enumerate(coefficients, 1))
-    if np.min(intensity) < 0:
+    if least_intensity(coefficients) < 0:
         raise InputError(f"{label} = {tuple(coefficients)} makes the star's brightness negative.")
 
 

@@ -84,7 +84,6 @@ class Scene:
                         self.get("t_occultation", planet) if occulted else 0
                     ),
                     "first_piece": len(pieces) if own else 0,
-                    "last_piece": len(pieces) + len(own) - 1 if own else 0,
                     "transits": _acts(ratio),
                     "occulted": occulted,
                     "modulates": modulates or (occulted and _acts(phase["elongation"] - 1)),

@@ -8,14 +8,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcmci_nb._ext.eclipses import lone_transit
 from mcmci_nb.arrays import Floats
+from mcmci_nb.constants import DAY
 from mcmci_nb.errors import InputError, checks_keywords
-from mcmci_nb.model.darkening import check_coefficients, coefficient_names
-from mcmci_nb.model.forward import MOST_NODES, Scene
-from mcmci_nb.model.parameters import Key
+from mcmci_nb.model.darkening import check_coefficients
+from mcmci_nb.model.forward import MOST_NODES
 from mcmci_nb.model.planet import DOMAINS
-from mcmci_nb.model.program import Program
 from mcmci_nb.priors import Domain
+
+_DOMAINS = {
+    "period": DOMAINS["period"],
+    "t0": DOMAINS["t0"],
+    "radius_ratio": Domain("", 0, 100),
+    "a_rs": Domain("", 1e-3, 1e9),
+    "inclination": Domain("deg", 0, 180),
+    "ecc": DOMAINS["ecc"],
+    "omega": Domain("deg", -1e6, 1e6),
+    "exposure": Domain("s", 0, 1e6),
+}
+_COEFFICIENT = Domain("", -50, 50)
+_PLAIN = (float, np.float64, int)
 
 
 @checks_keywords
@@ -52,34 +65,29 @@ def transit_flux(
     >>> transit_flux([0, 1], period=3, t0=0, radius_ratio=0.1, a_rs=9, inclination=90).round(6)
     array([0.99, 1.  ])
     """
-    given = {
-        "period": (period, DOMAINS["period"]),
-        "t0": (t0, DOMAINS["t0"]),
-        "radius_ratio": (radius_ratio, Domain("", 0, 100)),
-        "a_rs": (a_rs, Domain("", 1e-3, 1e9)),
-        "inclination": (inclination, Domain("deg", 0, 180)),
-        "ecc": (ecc, DOMAINS["ecc"]),
-        "omega": (omega, Domain("deg", -1e6, 1e6)),
-        "exposure": (exposure, Domain("s", 0, 1e6)),
-    }
-    x = {name: domain.number(value, name) for name, (value, domain) in given.items()}
-    if np.ndim(limb_darkening) != 1 or len(limb_darkening) not in (2, 4):
+    given = (period, t0, radius_ratio, a_rs, inclination, ecc, omega, exposure)
+    *orbit, seconds = map(_number, given, _DOMAINS, _DOMAINS.values())
+    plain = type(limb_darkening) in (list, tuple)
+    if not (plain or np.ndim(limb_darkening) == 1) or len(limb_darkening) not in (2, 4):
         raise InputError(f"limb_darkening must be 2 or 4 numbers, not {limb_darkening!r}.")
-    law = [Domain("", -50, 50).number(u, "limb_darkening") for u in limb_darkening]
+    law = [_number(u, "limb_darkening", _COEFFICIENT) for u in limb_darkening]
     check_coefficients(law, "limb_darkening")
     times = _days(time)
-    flat = times.ravel()
-    order = slice(None) if (flat[1:] >= flat[:-1]).all() else np.argsort(flat)
-
-    values = {Key(name, "planet", "b"): value for name, value in x.items()}
-    values |= {
-        Key(name, "band", ""): u for name, u in zip(coefficient_names(law), law, strict=True)
-    }
-    p = Program()
-    model = Scene(p, values, ["b"]).eclipses(flat[order], "", x["exposure"], MOST_NODES)
-    flux = np.empty_like(flat)
-    flux[order] = model.flux(np.array(p.constants))
+    flat, model = times.ravel(), (*orbit, seconds / DAY, MOST_NODES, law)
+    flux = lone_transit(flat, *model)
+    if flux is None:
+        if not np.isfinite(flat).all():
+            raise InputError("time holds NaN or infinite values. Drop them first.")
+        flux, order = np.empty_like(flat), np.argsort(flat)
+        flux[order] = lone_transit(flat[order], *model)
     return flux.reshape(times.shape)
+
+
+def _number(value: Any, name: str, domain: Domain) -> float:
+    """A fit calls this at every step, so plain numbers skip the handling of units."""
+    if type(value) in _PLAIN and domain.low <= value <= domain.high:
+        return value
+    return domain.number(value, name)
 
 
 def _days(time: Any) -> Floats:
@@ -90,8 +98,6 @@ def _days(time: Any) -> Floats:
         days = given.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"time must be numbers, in days: {error}") from None
-    if not np.isfinite(days).all():
-        raise InputError("time holds NaN or infinite values. Drop them first.")
     if given.dtype == np.float32 and days.size and days.max() > 1e6:
         raise InputError("time holds Julian dates as float32, which rounds them to hours.")
     return days

@@ -1,0 +1,227 @@
+"""One planet's transits or occultations, added to the rows of a light curve that they reach."""
+
+from libc.math cimport ceil, floor, sqrt
+
+from .interpolants cimport Interpolant, interpolate, interpolated_light
+from .kepler cimport positions, transit_window
+from .shadow cimport hidden_light
+from .spans cimport append, extend, widen
+from .vector cimport BLOCK, LANES, first_at_least, larger, smaller, vectorised
+
+cdef enum:
+    CELLS = 1024
+    WORTH_INTERPOLATING = 128  # points; the fit costs as much as a hundred exact ones
+
+#: The cost of a table of each event, in points of the model.
+PROFILE_SIZE = CELLS
+
+ctypedef struct Profile:
+    # An event's hidden light at CELLS equal steps after `first`, and its integral in those steps.
+    double first, per_day, period
+    double height[CELLS + 1]
+    double area[CELLS + 1]
+
+ctypedef struct Run:
+    Py_ssize_t row, size
+    double weight
+
+ctypedef struct Batch:
+    # Runs of rows gathered from many transits, so that the vector loops always run full.
+    const Event* event
+    const Interpolant* curve  # NULL for the exact model
+    double since[BLOCK]
+    Run runs[BLOCK]
+    int size, n_runs
+
+
+cdef vectorised project(
+    const Event* event, const double* along, const double* toward, const double* radius, int n,
+    double* separation, double* ratio
+) noexcept nogil:
+    cdef double a = event.orbit.a_rs, cos_i = event.orbit.cos_i
+    cdef double plain = event.radius_ratio, stretch = event.stretch
+    cdef int i
+    for i in range(n):
+        separation[i] = a * sqrt(along[i] * along[i] + (cos_i * toward[i]) * (cos_i * toward[i]))
+        ratio[i] = plain
+    if stretch != 0:  # an elongated planet counts as a disc of its projected area
+        for i in range(n):
+            ratio[i] *= sqrt(sqrt(1 + stretch * (along[i] / radius[i])**2))
+
+
+cdef void exact_light(const Event* event, const double* since, int n, double* hidden) noexcept nogil:
+    cdef double along[BLOCK]
+    cdef double toward[BLOCK]
+    cdef double separation[BLOCK]
+    cdef double ratio[BLOCK]
+    cdef int i
+    positions(&event.orbit, since, n, along, toward, hidden)
+    project(event, along, toward, hidden, n, separation, ratio)
+    hidden_light(&event.law, ratio, separation, n, hidden)
+    for i in range(n):
+        hidden[i] = hidden[i] if toward[i] > 0 else 0
+
+
+cdef vectorised scatter(const Batch* batch, const double* hidden, double* dimming) noexcept nogil:
+    cdef const double* light = batch.event.light
+    cdef Run run
+    cdef Py_ssize_t i, j
+    for j in range(batch.n_runs):
+        run = batch.runs[j]
+        if light == NULL:
+            for i in range(run.size):
+                dimming[run.row + i] += run.weight * hidden[i]
+        else:
+            for i in range(run.size):
+                dimming[run.row + i] += run.weight * hidden[i] * light[run.row + i]
+        hidden += run.size
+
+
+cdef void flush(Batch* batch, double* dimming) noexcept nogil:
+    cdef double hidden[BLOCK]
+    cdef int i, padded = (batch.size + LANES - 1) // LANES * LANES
+    for i in range(batch.size, padded):
+        batch.since[i] = 0
+    if batch.curve != NULL:
+        interpolated_light(batch.curve, batch.since, padded, hidden)
+    else:
+        exact_light(batch.event, batch.since, padded, hidden)
+    scatter(batch, hidden, dimming)
+    batch.size, batch.n_runs = 0, 0
+
+
+cdef vectorised shifted(const double* time, double shift, Py_ssize_t n, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = time[i] + shift
+
+
+cdef void gather(
+    Batch* batch, const double* time, Py_ssize_t row, Py_ssize_t stop, double shift, double weight,
+    double* dimming
+) noexcept nogil:
+    cdef Py_ssize_t taken
+    while row < stop:
+        taken = min(stop - row, BLOCK - batch.size)
+        shifted(time + row, shift, taken, batch.since + batch.size)
+        batch.runs[batch.n_runs] = Run(row, taken, weight)
+        batch.size, batch.n_runs, row = batch.size + taken, batch.n_runs + 1, row + taken
+        if batch.size == BLOCK:
+            flush(batch, dimming)
+
+
+cdef void tabulate(
+    const Event* event, const Interpolant* curve, double first, double last, Profile* profile
+) noexcept nogil:
+    cdef Event bare = event[0]
+    cdef Batch batch
+    cdef int i
+    bare.light = NULL
+    batch.event, batch.curve, batch.size, batch.n_runs = &bare, curve, 0, 0
+    profile.first, profile.per_day, profile.period = first, CELLS / (last - first), event.orbit.period
+    for i in range(CELLS + 1):
+        profile.height[i], profile.area[i] = 0, first + i * ((last - first) / CELLS)
+    gather(&batch, profile.area, 0, CELLS + 1, 0, 1, profile.height)
+    flush(&batch, profile.height)
+    profile.area[0] = 0
+    for i in range(CELLS):
+        profile.area[i + 1] = profile.area[i] + 0.5 * (profile.height[i] + profile.height[i + 1])
+
+
+cdef inline double area_until(const Profile* profile, double days) noexcept nogil:
+    """The integral from `first` to `days` after it, over any number of orbits."""
+    cdef double orbits = floor(days / profile.period)
+    cdef double place = smaller(larger((days - orbits * profile.period) * profile.per_day, 0), CELLS)
+    cdef int i = min(<int>place, CELLS - 1)
+    cdef double x = place - i, slope = profile.height[i + 1] - profile.height[i]
+    return orbits * profile.area[CELLS] + profile.area[i] + x * (profile.height[i] + 0.5 * x * slope)
+
+
+cdef void average(
+    const Profile* profile, const Event* event, const double* time, Py_ssize_t start,
+    Py_ssize_t stop, double shift, double exposure, double* dimming
+) noexcept nogil:
+    cdef double opens, mean, scale = event.scale / (exposure * profile.per_day)
+    cdef Py_ssize_t row
+    for row in range(start, stop):
+        opens = time[row] + shift - 0.5 * exposure - profile.first
+        opens -= profile.period * floor(opens / profile.period)
+        mean = scale * (area_until(profile, opens + exposure) - area_until(profile, opens))
+        dimming[row] += mean if event.light == NULL else mean * event.light[row]
+
+
+cdef void find_rows(
+    const double* time, Py_ssize_t row, Py_ssize_t stop, double t0, double period, double first,
+    double last, Spans* spans
+) noexcept nogil:
+    """Append the rows within `first` to `last` of any t0. Orbits without data cost nothing."""
+    cdef Py_ssize_t start
+    cdef double centre
+    while row < stop:
+        centre = t0 + period * ceil((time[row] - last - t0) / period)
+        start = row + first_at_least(time + row, stop - row, centre + first)
+        row = max(start + first_at_least(time + start, stop - start, centre + last), row + 1)
+        append(spans, start, row)
+
+
+cdef Canvas blank_canvas(double* dimming, Py_ssize_t size, double* scratch) noexcept nogil:
+    """`scratch` has `canvas_room(size)`. Only `own` can have an edge in every row."""
+    cdef Py_ssize_t* edges = <Py_ssize_t*>scratch
+    cdef Py_ssize_t room = size // LANES + 4
+    return Canvas(dimming, Spans(edges, 0), Spans(edges + room, 0), Spans(edges + 2 * room, 0),
+                  Spans(edges + 3 * room, 0))
+
+
+cdef void paint(
+    const Event* event, const Exposures* exposures, const Piece* pieces, const double* slots,
+    Canvas* canvas
+) noexcept nogil:
+    """Add an event's dimming. The `pieces` cover all rows, in order."""
+    cdef const double* time = exposures.time
+    cdef const Piece* piece = pieces
+    cdef Spans* own = &canvas.own
+    cdef Batch batch
+    cdef Profile profile
+    cdef Interpolant curve
+    cdef Py_ssize_t node, span, start, stop = 0, rows = 0
+    cdef double shift, margin = 0.5 * exposures.length if exposures.tabulated else -exposures.offsets[0]
+    cdef double first, last, reach = 1 + event.radius_ratio * sqrt(sqrt(1 + event.stretch))
+    if not (event.radius_ratio > 0 and transit_window(&event.orbit, reach, &first, &last)):
+        return
+    own.count = 0
+    while stop < exposures.size:
+        find_rows(time, piece.start, piece.stop, event.orbit.t0 + slots[piece.delay],
+                  event.orbit.period, first - margin, last + margin, own)
+        stop, piece = piece.stop, piece + 1
+    for span in range(own.count):
+        rows += own.edges[2 * span + 1] - own.edges[2 * span]
+    if rows == 0:
+        return
+    batch.event, batch.curve, batch.size, batch.n_runs = event, NULL, 0, 0
+    if ((exposures.tabulated or rows * exposures.nodes >= WORTH_INTERPOLATING) and event.stretch == 0
+            and interpolate(&event.orbit, &event.law, event.radius_ratio, first, last, &curve)):
+        batch.curve = &curve
+    if exposures.tabulated:
+        tabulate(event, batch.curve, first, last, &profile)
+
+    # The sums over the touched rows are quickest in whole vectors.
+    widen(own, LANES, exposures.size, &canvas.wide)
+    extend(&canvas.touched, &canvas.wide, &canvas.spare, canvas.dimming)
+    canvas.touched, canvas.spare = canvas.spare, canvas.touched
+    for node in range(exposures.nodes):
+        piece = pieces
+        for span in range(own.count):
+            start = own.edges[2 * span]
+            while start < own.edges[2 * span + 1]:
+                while piece.stop <= start:
+                    piece += 1
+                stop = min(own.edges[2 * span + 1], piece.stop)
+                shift = exposures.offsets[node] - event.orbit.t0 - slots[piece.delay]
+                if exposures.tabulated:
+                    average(&profile, event, time, start, stop, shift, exposures.length, canvas.dimming)
+                else:
+                    gather(&batch, time, start, stop, shift, exposures.weights[node] * event.scale,
+                           canvas.dimming)
+                start = stop
+    if batch.size:
+        flush(&batch, canvas.dimming)

@@ -6,7 +6,7 @@ The walkers are thrown away afterwards. The kept chains use the last proposal, u
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,14 @@ from mcmci_nb.arrays import Floats, Ints
 from mcmci_nb.inference.bends import Bends, fit_bends
 from mcmci_nb.inference.chains import Chains, Run, Runner
 from mcmci_nb.inference.mixture import Mixture, covariance_factor, fit_mixture
+from mcmci_nb.inference.polar import Polar, fit_polar
+from mcmci_nb.inference.warps import Warps, fit_warps
 from mcmci_nb.model.program import Compiled
 from mcmci_nb.results.diagnostics import effective_size
 
 _STRIDES = np.array([1.0, 0.8, 0.5, 0.28, 0.14, 0.06, 0.02])
 _DIFFERENCE_ODDS = 0.08
+_STUCK_ODDS = np.array([0, 0, 0.15, 0.25, 0.15, 0.08, 0.02, 0.35])
 _DRAWS_PER_ROUND = 3000
 _ARCHIVE = 1000
 #: Starting points to give `WarmUp`: enough that a mode of 1% has a dozen.
@@ -29,6 +32,8 @@ STARTING_POINTS = 1200
 # and those fitted to the starting points, for other modes.
 _WIDE_WEIGHT, _SCOUT_WEIGHT = 0.05, 0.04
 _WIDE_FACTOR = 1.8
+# Acceptance of fresh draws. Above the first, more components would not repay their fitting.
+_GOOD_LEAPS, _POOR_LEAPS = 0.55, 0.15
 
 
 def walker_count(ndim: int) -> int:
@@ -47,11 +52,19 @@ class Proposal:
     drivers: Ints
     vertices: Floats
     curvatures: Floats
+    warped: Ints
+    shears: Floats
+    knots: Floats
+    n_warped: int
+    pairs: Ints
+    slopes: Floats
+    cores: Floats
+    ceiling: float = math.inf
 
     def move(self) -> Any:
         freedom = 8.0 + self.means.shape[1]
-        arrays = {name: np.ascontiguousarray(value) for name, value in vars(self).items()}
-        return GuidedSteps(**arrays, freedom=freedom, strides=_STRIDES)
+        arrays = {name: np.asarray(value, order="C") for name, value in vars(self).items()}
+        return GuidedSteps(**arrays, freedom=freedom, strides=_STRIDES, stuck_odds=_STUCK_ODDS)
 
 
 class WarmUp:
@@ -67,17 +80,20 @@ class WarmUp:
 
     def __init__(self, density: Compiled, starts: Floats, runner: Runner, rng: np.random.Generator):
         self._density, self._runner, self._rng = density, runner, rng
-        count = walker_count(starts.shape[1])
+        ndim = starts.shape[1]
+        count = walker_count(ndim)
         self.walkers = Chains.at(starts[np.arange(count) % len(starts)], rng)
         bends = fit_bends(starts, len(starts))
         straight = bends.straighten(starts)
-        fitted = fit_mixture(straight[:, None], len(starts), rng)
+        fitted = fit_mixture(straight[:, None], len(starts), rng)[0]
         members = fitted.members(straight)
         groups = (starts[members == i] for i in np.unique(members))
-        self._scouts = [group for group in groups if len(group) > starts.shape[1] + 1] or [starts]
+        self._scouts = [group for group in groups if len(group) > ndim + 1] or [starts]
         self._merit, self._thin, self._draws = np.ones(len(_STRIDES)), 1.0, starts[:, None]
-        self._independent, self.time = 0.0, math.inf
-        self.proposal = self._propose(bends, fitted, straight, 1.0)
+        self._independent, self._leaps, self.time = 0.0, 0.0, math.inf
+        self.proposal = self._propose(
+            Polar.none(ndim), bends, Warps.none(ndim), fitted, straight, 1.0
+        )
 
     def run(self, min_ess: float, budget: float, effort: float) -> None:
         """Go on until the walkers' distribution is steady, and a better proposal would not repay
@@ -93,10 +109,12 @@ class WarmUp:
             self.time = thin * kept[..., 0].size / sizes.min()
             # Steps of stride s, accepted at rate a, spread the walkers in proportion to a s**2.
             self._merit = (run.acceptance[:-1] + 1e-3) ** 1.3 * (1 - np.sqrt(1 - _STRIDES**2))
+            self._leaps = run.acceptance[0]
             self._learn(kept, math.sqrt(sizes.min() * np.median(sizes)), steady)
-            cheap = min_ess * self.time < 2.5 * self._thin * count * length
+            to_come = min_ess * self.time / (self._thin * count * length)  # in rounds like this
+            stalled = self.time > 0.85 * earlier and to_come < 8
             settled = steady and sizes.min() > effort * (200 + 6 * ndim)
-            if (settled and (cheap or self.time > 0.85 * earlier)) or self._runner.steps >= stop:
+            if (settled and (to_come < 2.5 or stalled)) or self._runner.steps >= stop:
                 return
             self._thin *= 1.6
 
@@ -104,6 +122,7 @@ class WarmUp:
         """Learn from chains that did not converge: they have found what the proposal lacks."""
         count, flat = len(self.walkers.points), draws.reshape(-1, draws.shape[-1])
         length = min(len(flat) // count, _DRAWS_PER_ROUND // count + 1)
+        self._leaps = 0.0
         if length:
             spaced = flat[np.linspace(0, len(flat) - 1, count * length).astype(int)]
             self._learn(
@@ -125,14 +144,35 @@ class WarmUp:
         # for as long as it rests on few draws.
         ndim = draws.shape[-1]
         caution = 1 + min(3 * ndim / total, 0.3) / math.sqrt(max(ndim / 10, 1))
-        bends = fit_bends(pooled.reshape(-1, ndim), total)
-        straight = bends.straighten(pooled)
-        fitted = fit_mixture(straight, total, self._rng)
-        self.proposal = self._propose(bends, fitted, straight.reshape(-1, ndim), caution)
+        polar = fit_polar(pooled.reshape(-1, ndim), self._density.names)
+        unfolded = polar.unfold(pooled)
+        bends = fit_bends(unfolded.reshape(-1, ndim), total)
+        straight = bends.straighten(unfolded)
+        points = straight.reshape(-1, ndim)
+        warps = fit_warps(points, total)
+        warped, jacobian = warps.apply(straight)
+        fitted, quality = fit_mixture(warped, total, self._rng, self._leaps < _GOOD_LEAPS)
+        if len(warps.warped) and (len(fitted.weights) > 1 or self._leaps < _POOR_LEAPS):
+            # Warps distort separate modes, which a mixture alone then fits better.
+            plain, rival = fit_mixture(straight, total, self._rng)
+            if rival > quality + jacobian.mean():
+                warps, fitted = Warps.none(ndim), plain
+        proposal = self._propose(polar, bends, warps, fitted, points, caution)
+        excess = self._density(self.walkers.points) - proposal.move().log_q(self.walkers.points)
+        self.proposal = replace(proposal, ceiling=float(np.quantile(excess, 0.8)))
 
-    def _propose(self, bends: Bends, fitted: Mixture, points: Floats, caution: float) -> Proposal:
+    def _propose(
+        self,
+        polar: Polar,
+        bends: Bends,
+        warps: Warps,
+        fitted: Mixture,
+        points: Floats,
+        caution: float,
+    ) -> Proposal:
         widening = 1 + (_WIDE_FACTOR - 1) / math.sqrt(max(points.shape[1] / 4, 1))
-        wide, scouts = Mixture.of([points]), Mixture.of(list(map(bends.straighten, self._scouts)))
+        wide = Mixture.of([points])
+        scouts = Mixture.of([bends.straighten(polar.unfold(group)) for group in self._scouts])
         parts = (
             (fitted, 1 - _WIDE_WEIGHT - _SCOUT_WEIGHT, caution),
             (wide, _WIDE_WEIGHT, widening * caution),
@@ -148,7 +188,10 @@ class WarmUp:
             factors=np.concatenate([scale * part.factors for part, _, scale in parts]),
             odds=np.append((1 - _DIFFERENCE_ODDS) * odds / odds.sum(), _DIFFERENCE_ODDS),
             archive=points[self._rng.integers(len(points), size=_ARCHIVE)],
+            n_warped=len(fitted.weights),
+            **vars(polar),
             **vars(bends),
+            **vars(warps),
         )
 
 

@@ -48,16 +48,22 @@ def covariance_factor(points: Floats) -> Floats:
     return spread[:, None] * np.linalg.cholesky(correlation)
 
 
-def fit_mixture(draws: Floats, independent: float, rng: np.random.Generator) -> Mixture:
+def fit_mixture(
+    draws: Floats, independent: float, rng: np.random.Generator, split: bool = True
+) -> tuple[Mixture, float]:
     """`draws` is (walker, draw, coordinate), of which about `independent` are independent.
 
     Components are split for as long as that better predicts a quarter of the walkers held out.
+    Also returns the mean log-density, up to a constant that depends on the dimension alone.
     """
     ndim = draws.shape[-1]
     flat = draws.reshape(-1, ndim)
     centre, factor = flat.mean(axis=0), covariance_factor(flat)
     model = (np.ones(1), np.zeros((1, ndim)), np.eye(ndim)[None])
-    if len(flat) * ndim**2 / 2 < _MOST_FEATURES:
+    quality = -np.log(np.diag(factor)).sum()
+    if split and len(flat) * ndim**2 / 2 < _MOST_FEATURES:
+        if (every := int(len(flat) / max(3 * independent, 1000))) > 1:
+            flat = flat[::every]
         white = np.linalg.solve(factor, (flat - centre).T).T
         features, held = _features(white), len(flat) // 4
         worth = min(independent / len(flat), 1.0)
@@ -69,13 +75,14 @@ def fit_mixture(draws: Floats, independent: float, rng: np.random.Generator) -> 
             trial_score = _log_densities(features[:held], trial)[0].mean()
             misses = 0 if trial_score > score + _WORTHWHILE else misses + 1
             if not misses:
-                model, score = trial, trial_score
+                model, score, quality = trial, trial_score, quality + trial_score - score
             if len(trial[0]) <= before:
                 break
         if len(model[0]) > 1:
             model = _improve(features, _log_densities(features, model)[1], ndim, worth, 4)
     weights, means, covariances = model
-    return Mixture(weights, centre + means @ factor.T, factor @ np.linalg.cholesky(covariances))
+    factors = factor @ np.linalg.cholesky(covariances)
+    return Mixture(weights, centre + means @ factor.T, factors), quality
 
 
 _Model = tuple[Floats, Floats, Floats]

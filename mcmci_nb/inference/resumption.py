@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -15,7 +16,9 @@ from mcmci_nb.inference.best_fit import FirstPass, without
 from mcmci_nb.inference.chains import Chains
 from mcmci_nb.inference.noise import residuals
 from mcmci_nb.inference.optimise import Peak
+from mcmci_nb.inference.polar import Polar
 from mcmci_nb.inference.sampling import Sample
+from mcmci_nb.inference.warps import Warps
 from mcmci_nb.model.guess import Guess
 from mcmci_nb.model.posterior import Posterior
 from mcmci_nb.model.setup import prepare
@@ -79,6 +82,7 @@ def unpack(result: Result) -> tuple[FirstPass, Posterior, Sample]:
             "so its chains cannot be extended. Fit result.system again."
         )
     kind: Any = metropolis.Proposal if paper else auto.Proposal
+    record = _unused_maps(len(plain["coordinates"])) | record
     proposal = kind(**{field.name: record[f"proposal_{field.name}"] for field in fields(kind)})
     peak = Peak(record["peak"], 0.0, np.eye(0))
     left = residuals(usual, usual.point(peak.point))
@@ -88,3 +92,9 @@ def unpack(result: Result) -> tuple[FirstPass, Posterior, Sample]:
         posterior,
         Sample(proposal, chains, settings["thin"], record["draws"], record["tally"]),
     )
+
+
+def _unused_maps(ndim: int) -> dict[str, Any]:
+    """What the proposals of format 1 lack. With these values they move as they did."""
+    absent = vars(Polar.none(ndim)) | vars(Warps.none(ndim)) | {"n_warped": 0, "ceiling": math.inf}
+    return {f"proposal_{name}": value for name, value in absent.items()}

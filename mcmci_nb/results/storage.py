@@ -20,7 +20,7 @@ from mcmci_nb.model.description import Description
 from mcmci_nb.observations import LightCurve, RadialVelocities
 from mcmci_nb.observations.series import from_record, to_record
 
-FORMAT = 1
+FORMAT = 2
 _FORMAT_KEY = "mcmci_nb_format"
 _DATASETS = ("best", "noise", "age_indicators", "_sampler_state")
 _PLAIN = ("converged", "warnings", "bic", "settings")

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from mcmci_nb.inference import auto, metropolis
-from mcmci_nb.inference.chains import Runner
+from mcmci_nb.inference.chains import Chains, Runner
 from mcmci_nb.inference.sampling import Goal, Sampling
 from mcmci_nb.model.parameters import Parameters
 
@@ -47,6 +47,18 @@ def ring(p):
     ]
 
 
+def crescent(p):
+    """A pair like sqrt(e) cos and sin, with a measured size, and a coordinate that follows it."""
+    x, y = (p.jump(f"sqrt(ecc) {name} omega", -1, 1, 0, 0.3) for name in ("cos", "sin"))
+    z, size = p.jump("z", -9, 9, 0, 0.1), x**2 + y**2
+    p.add(-size / 0.05 + 2 * y / np.sqrt(size) - 0.5 * ((z - y * np.sqrt(size)) / 0.02) ** 2)
+    return lambda d: [
+        (d[0] ** 2 + d[1] ** 2, stats.expon(0, 0.05)),
+        (np.arctan2(d[0], d[1]), stats.vonmises(2)),
+        (d[2] - d[1] * np.hypot(d[0], d[1]), stats.norm(0, 0.02)),
+    ]
+
+
 def two_modes(p):
     """A fifth of the mass lies 40 standard deviations from the rest."""
     x, y = p.jump("x", -25, 25), p.jump("y", -9, 9, 0, 1)
@@ -79,7 +91,7 @@ def run(target, sampler, seed=1, settings=None):
 
 @pytest.mark.parametrize(
     ("target", "sampler"),
-    [(target, "auto") for target in (correlated, bounded, banana, ring, two_modes)]
+    [(target, "auto") for target in (correlated, bounded, banana, ring, crescent, two_modes)]
     + [(target, "metropolis") for target in (correlated, bounded)],
 )
 def test_the_draws_follow_the_known_marginals(target, sampler):
@@ -88,6 +100,42 @@ def test_the_draws_follow_the_known_marginals(target, sampler):
     for values, law in marginals(sample.draws.reshape(-1, sample.draws.shape[-1]).T):
         # Kolmogorov's 0.1% point, for the promised number of independent draws.
         assert stats.kstest(values, law.cdf).statistic < 1.95 / np.sqrt(ESS)
+
+
+@pytest.mark.parametrize(
+    "odds", [[0.5, 0.1, 0.1, 0.1, 0.1, 0, 0, 0.1], [0.01, 0, 0, 0, 0, 0, 0, 0.99]]
+)
+def test_an_arbitrary_proposal_still_leaves_the_density_as_it_is(odds):
+    """Every map is in use and fits nothing, so a wrong Jacobian or inverse would show."""
+    p, rng = Parameters(), np.random.default_rng(3)
+    p.add(sum(-0.5 * p.jump(name, -99, 99, 0, 1) ** 2 for name in "xyz"))
+    proposal = auto.Proposal(
+        weights=np.array([0.6, 0.4]),
+        means=np.array([[2.0, 0.3, 1.5], [0.5, 0, 0]]),
+        factors=np.array([np.tril(np.full((3, 3), 0.3)) + np.eye(3), 2 * np.eye(3)]),
+        odds=np.array(odds, dtype=float),
+        archive=2 * rng.standard_normal((50, 3)),
+        pairs=np.array([0]),
+        slopes=np.array([[[0, 0, 0.3], [0, 0, -0.2]]]),
+        cores=np.array([0.3]),
+        drivers=np.array([2]),
+        vertices=np.array([0.2]),
+        curvatures=np.array([[0.2, -0.1, 0]]),
+        warped=np.array([0, 2]),
+        shears=np.array([[0, 0.3, -0.2], [0, 0.4, 0]]),
+        knots=np.array([[-3, -1, 0, 0.3, 2], [-2, -0.5, 0, 2, 3.0]]),
+        n_warped=1,
+        ceiling=1.0,
+    )
+    with Runner(2) as runner:  # many chains, which start as exact draws
+        chains = Chains.at(rng.standard_normal((6000, 3)), rng)
+        start = chains.points.copy()
+        runner.run(p.compile({}), proposal.move(), chains, 1, 60)
+    assert abs(np.corrcoef(start[:, 0], chains.points[:, 0])[0, 1]) < 0.3
+    for values, law in [(x, stats.norm) for x in chains.points.T] + [
+        ((chains.points**2).sum(axis=1), stats.chi2(3))
+    ]:
+        assert stats.kstest(values, law.cdf).pvalue > 1e-3
 
 
 def test_metropolis_keeps_four_fifths_of_its_steps_at_a_quarter_accepted():

@@ -36,9 +36,19 @@ def test_a_result_of_format_1_opens_whole():
     assert system.rvs[0].gp == mc.Matern32(amplitude=2.0, timescale=3.0)
 
 
-def test_a_result_of_format_1_can_be_extended():
-    result = mc.load(STORED / "result_1.nc")
-    assert mc.extend(result, max_steps=2000).chains.sizes["draw"] > result.chains.sizes["draw"]
+def test_a_result_of_format_2_opens_whole():
+    result = mc.load(STORED / "result_2.nc")
+    assert result.chains.k[1, -1].item() == 62.08714700624713
+    assert result.system.planets[0].ecc == mc.Free()
+    assert result._sampler_state.proposal_cores.size == 1
+    assert result._sampler_state.proposal_knots.size > 0
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_result_can_be_extended(version):
+    result = mc.load(STORED / f"result_{version}.nc")
+    options = dict(min_ess=5000, max_steps=2000)
+    assert mc.extend(result, **options).chains.sizes["draw"] > result.chains.sizes["draw"]
 
 
 def test_a_checkpoint_of_format_1_knows_its_system_and_seed(tmp_path):

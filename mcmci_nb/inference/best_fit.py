@@ -114,9 +114,9 @@ def _fit(
     if (
         before
         and before[0].density.names == posterior.density.names
-        and posterior.density.allows(before[1][0].point[None])[0]
+        and posterior.density.allows(np.array([peak.point for peak in before[1]])).all()
     ):
-        peaks = start.refine(posterior, before[1][:1], rng)
+        peaks = start.refine(posterior, before[1], rng)
     else:
         peaks = start.find_peaks(posterior, rng)
     if before is None:
@@ -227,6 +227,8 @@ def _check_transits(posterior: Posterior, peak: Peak, left: Residuals) -> list[s
             f"The light curves show no transit of planet {planet.name!r} near its t0 and period: "
             f"the best has a signal-to-noise ratio of {signal:.1f}."
         )
+        if any(lightcurve.gp for lightcurve in posterior.setup.system.lightcurves):
+            text += " A Gaussian process can take up a transit that is seen only once or twice."
         if not is_informative(planet.depth):
             raise InputError(
                 f"{text} Check the ephemeris and the time_offset. For an upper limit, give the "

@@ -197,7 +197,7 @@ def _starting_points(
 ) -> tuple[Posterior, Floats]:
     usual = first.posterior
     count = max(auto.STARTING_POINTS, auto.walker_count(len(first.peaks[0].point)))
-    starts = start.disperse(usual, first.peaks, count, rng)
+    starts = start.disperse(usual, start.with_mirrors(usual, first.peaks, rng), count, rng)
     if sampler == "auto":
         return usual, starts
     paper = Posterior(usual.setup, usual.noise, usual.nodes, paper_steps=True)

@@ -45,6 +45,7 @@ def collect(
         }
         if system.lightcurves or system.rvs:
             yield from _piled(planet, draws)
+            yield from _split(planet, draws)
         grazing = np.mean(draws["impact"] + draws["radius_ratio"] > 1)
         spread = (
             np.divide(*np.quantile(draws["radius_ratio"], [0.975, 0.5])) if grazing > 0.1 else 1
@@ -83,6 +84,25 @@ def _piled(planet: Planet, draws: dict[str, Floats]) -> Iterator[str]:
                 gaps = np.log1p(gaps / (edge + setting.knee))
             if domain.low < edge < domain.high and is_piled(gaps, 0):
                 yield f"The {name} of {planet.name} is piled at its prior's edge, {edge:.12g}."
+
+
+def _split(planet: Planet, draws: dict[str, Floats]) -> Iterator[str]:
+    """The first quantity whose posterior has a gap, across which a median means nothing."""
+    levels = np.linspace(0.05, 0.95, 46)
+    for name in ("period", "t0", "spin_orbit", "ecc", "omega", "impact", "k"):
+        values = draws.get(name, np.zeros(1))
+        quantiles = np.quantile(values, levels)
+        gaps = np.diff(quantiles)
+        # Each interval holds 2% of the draws. A Gaussian's widest spans 5% of them all.
+        if gaps[widest := int(np.argmax(gaps))] > 0.4 * gaps.sum() > 0 and 2 <= widest < 43:
+            low = values < quantiles[widest : widest + 2].mean()
+            digits = max(2 - int(np.floor(np.log10(gaps[widest]))), 0)
+            peaks = (f"{np.median(values[x]):.{digits}f} ({x.mean():.0%})" for x in (low, ~low))
+            yield (
+                f"The {name} of {planet.name} has separate solutions, near {' and '.join(peaks)}. "
+                "Its median and errors describe neither: quote both, or choose one with a prior."
+            )
+            return
 
 
 def _smeared(posterior: Posterior, point: Point) -> Iterator[str]:

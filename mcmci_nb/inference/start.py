@@ -16,6 +16,10 @@ from mcmci_nb.model.program import Compiled
 _CANDIDATES = 600
 _NEAR_ENOUGH = 0.8  # in log-density: the warm-up does the rest
 _RIVAL = 12.0  # a peak this far below the best in log-density is not worth a walker
+#: How the names of coordinates start, and the value about which each may be mirrored.
+_MIRRORS = {"sqrt(vsini) sin": 0.0, "spin_orbit[": 0.0, "sqrt(ecc) cos": 0.0, "omega[": 90.0}
+_MOST_MIRRORED = 4
+_WORTH_CLIMBING, _VALLEY = 100.0, 2.0  # in log-density
 
 
 def find_peaks(posterior: Posterior, rng: np.random.Generator) -> list[Peak]:
@@ -49,6 +53,26 @@ def find_peaks(posterior: Posterior, rng: np.random.Generator) -> list[Peak]:
 def refine(posterior: Posterior, peaks: list[Peak], rng: np.random.Generator) -> list[Peak]:
     """The same peaks, after a change to the errors."""
     return _ranked([climb(posterior.density, peak, rng, _NEAR_ENOUGH) for peak in peaks])
+
+
+def with_mirrors(posterior: Posterior, peaks: list[Peak], rng: np.random.Generator) -> list[Peak]:
+    """Add the mirror images of the peaks that a valley cuts off from them.
+
+    A central transit fits λ and −λ alike, and a transit's duration fits ω and 180° − ω alike.
+    """
+    density = posterior.density
+    for index, coordinate in enumerate(density.coordinates):
+        axis = next((x for name, x in _MIRRORS.items() if coordinate.name.startswith(name)), None)
+        for peak in [] if axis is None else peaks[:_MOST_MIRRORED]:
+            point, shape = peak.point.copy(), peak.shape.copy()
+            point[index], shape[index] = 2 * axis - point[index], -shape[index]
+            if not coordinate.name.startswith("sqrt("):
+                point[index] = coordinate.low + (point[index] - coordinate.low) % 360
+            here, between, there = density(np.array([peak.point, (peak.point + point) / 2, point]))
+            if there > here - _WORTH_CLIMBING and not between > min(here, there) - _VALLEY:
+                image = climb(density, Peak(point, there, shape), rng, _NEAR_ENOUGH)
+                peaks = _ranked([*peaks, image])
+    return peaks
 
 
 def peak_at(compiled: Compiled, density: Density, point: Floats) -> Peak:

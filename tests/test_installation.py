@@ -29,14 +29,14 @@ def python(*arguments, **options):
         [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_demo_runs_offline_once_installed(route, tmp_path, monkeypatch):
-    """From a wheel that is built from the sdist, or from a git URL."""
+def test_a_portable_build_runs_offline_and_gives_the_same_numbers(route, tmp_path, monkeypatch):
+    """From a wheel that is built from the sdist, or from a git URL. It takes the last commit."""
     if route not in os.environ.get("MCMCI_TEST_INSTALL", "").split(","):
         pytest.skip(f"MCMCI_TEST_INSTALL does not name {route}, which needs a package index")
-    # The portable kernels compile faster, and no other test runs them.
     monkeypatch.setenv("CPPFLAGS", "-DMCMCI_PORTABLE")
     source = f"git+{ROOT.as_uri()}"
     if route == "wheel":
@@ -49,3 +49,10 @@ def test_the_demo_runs_offline_once_installed(route, tmp_path, monkeypatch):
     python("-c", OFFLINE_DEMO, site, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
     assert mc.load(tmp_path / "out").summary()["m_star"].median == pytest.approx(0.90, abs=0.02)
     assert (tmp_path / "out" / "report.html").stat().st_size > 1e6
+
+    assert not any(b".avx2" in path.read_bytes() for path in site.rglob("_ext/*.so"))
+    portable, vectorised = (
+        python(ROOT / "tests" / "kernel_digest.py", env=os.environ | {"PYTHONPATH": str(path)})
+        for path in (site, ROOT)
+    )
+    assert portable == vectorised != ""

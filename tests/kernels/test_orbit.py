@@ -26,7 +26,9 @@ def velocity(scene, time, exposure=0.0):
     return model.velocity(np.array(scene.p.constants))
 
 
-@pytest.mark.parametrize("ecc", [0, 1e-12, 0.1, 0.5, 0.76, 0.9, 0.97, 0.999, 1 - 1e-9])
+@pytest.mark.parametrize(
+    "ecc", [0, 1e-12, 0.1, 0.2, 0.3, 0.3001, 0.5, 0.76, 0.9, 0.97, 0.999, 1 - 1e-9]
+)
 def test_keplers_equation_is_solved_to_rounding(ecc):
     small = np.geomspace(1e-14, 0.1, 200)
     mean = np.concatenate([np.linspace(-np.pi, np.pi, 2001)[1:-1], small, -small, np.pi - small])

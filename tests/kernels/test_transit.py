@@ -7,7 +7,7 @@ from reference import transit
 
 import mcmci_nb as mc
 
-RATIOS = (0.005, 0.03, 0.1, 0.3, 0.4999, 0.5, 0.5001, 0.8, 0.9999, 1.0, 1.0001, 1.5)
+RATIOS = (0.005, 0.03, 0.1, 0.2, 0.3, 0.4999, 0.5, 0.5001, 0.8, 0.9999, 1.0, 1.0001, 1.5)
 LAWS = [
     ((0.45, 0.25), 1e-8),
     ((1.3, -0.35), 1e-8),
@@ -33,6 +33,30 @@ def test_matches_quadrature_at_and_around_the_singular_separations(ratio, law, t
     separations = np.unique(np.abs([*singular, *np.linspace(0, 1 + ratio, 23)]))
     exact = [transit.flux(z, ratio, law) for z in separations]
     assert np.abs(flux_at_separation(separations, ratio, law) - exact).max() < tolerance
+    many = flux_at_separation(np.repeat(separations, 10), ratio, law)  # these are interpolated
+    assert np.abs(many[::10] - exact).max() < tolerance
+
+
+@pytest.mark.parametrize(("count", "tolerance"), [(2, 1.5e-9), (4, 1.5e-8)])
+def test_interpolating_many_points_matches_the_exact_model_of_a_few(count, tolerance):
+    rng, interpolated = np.random.default_rng(count), 0
+    for _ in range(300):
+        ecc, omega = rng.choice([0, rng.uniform(0, 0.9)]), rng.uniform(0, 360)
+        ratio = 10 ** rng.uniform(-2.7, -0.2)
+        a_rs = (1 + ratio) / (1 - ecc) * 10 ** rng.uniform(0.02, 2)
+        distance = a_rs * (1 - ecc**2) / (1 + ecc * np.sin(np.radians(omega)))
+        impact = rng.choice([rng.uniform(0, 1 + ratio), 1 - ratio, 0])
+        law = rng.dirichlet(np.ones(count + 1))[1:] + ([0.5, -1, 1, -0.5] if count == 4 else 0)
+        shape = dict(period=3, t0=0, a_rs=a_rs, ecc=ecc, omega=omega, radius_ratio=ratio)
+        shape |= dict(inclination=np.degrees(np.arccos(impact / distance)))
+        shape["limb_darkening"] = 0.8 * law
+        half = min(3 / (2 * np.pi) * (1 + ratio) * distance / a_rs**2 / np.sqrt(1 - ecc**2), 0.9)
+        time = np.sort(rng.uniform(-1.2, 1.2, 1000) * half + 3 * rng.integers(-2, 3, 1000))
+        exact = np.concatenate([mc.transit_flux(part, **shape) for part in np.split(time, 10)])
+        error = np.abs(mc.transit_flux(time, **shape) - exact).max()
+        assert error < min(tolerance, 1.5e-5 * ratio**2)
+        interpolated += error > 0
+    assert 150 < interpolated < 290  # both the shortcut and its fallback were met
 
 
 def test_the_two_references_agree():

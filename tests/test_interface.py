@@ -28,7 +28,6 @@ DOCS = Path(__file__).parents[1] / "docs"
 RETURNED = (mc.Result, TextTable, Summary, Description, Estimate, PhotoEccentric, Grid, PaperFigure)
 #: The arguments that a series applies to its data, and does not keep.
 CONSUMED = {"unit", "time_offset", "time_scale", "coordinates", "site"}
-UNPROMISED = {"Estimate.scaled(by)"}
 
 
 def rows(page, start, stop):
@@ -102,7 +101,7 @@ def command_line(parser, command="mcmci"):
 
 def test_names_signatures_and_members():
     listed = {x for row in rows("reference.md", "Input", "Command line") for x in row[0]}
-    assert_same(listed, set(python_interface()) - UNPROMISED)
+    assert_same(listed, set(python_interface()))
 
 
 def test_commands_and_flags():

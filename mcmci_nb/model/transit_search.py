@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mcmci_nb.arrays import Floats
 from mcmci_nb.errors import InputError
 from mcmci_nb.model.baseline import Detrended
+from mcmci_nb.model.guess import Guess
 from mcmci_nb.model.planet import Planet
 from mcmci_nb.model.system import System
 from mcmci_nb.model.trials import penalty, recentred, rounding, trial_periods
@@ -21,9 +22,6 @@ from mcmci_nb.priors import (
     is_informative,
     is_range,
 )
-
-if TYPE_CHECKING:
-    from mcmci_nb.model.guess import Guess
 
 _BINS_PER_DURATION = 24
 _REACH = 3.0  # expected durations by which a starting ephemeris may be off

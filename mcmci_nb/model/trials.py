@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mcmci_nb.arrays import Floats
 from mcmci_nb.errors import InputError
+from mcmci_nb.model.guess import Guess
 from mcmci_nb.model.planet import Planet
 from mcmci_nb.priors import (
     Free,
@@ -20,9 +21,6 @@ from mcmci_nb.priors import (
     centre,
     is_range,
 )
-
-if TYPE_CHECKING:
-    from mcmci_nb.model.guess import Guess
 
 _MOST_LOCAL_PERIODS, _MOST_PERIODS = 300, 50_000
 

@@ -5,18 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcmci_nb.arrays import Floats
 from mcmci_nb.model.baseline import PooledVelocities, orthonormal
+from mcmci_nb.model.guess import Guess
 from mcmci_nb.model.planet import Planet
 from mcmci_nb.model.trials import penalty, trial_periods
 from mcmci_nb.priors import LogUniform, Normal, Uniform, centre, is_range
-
-if TYPE_CHECKING:
-    from mcmci_nb.model.guess import Guess
 
 _STEPS_PER_PEAK = 12
 _CHUNK = 500_000  # trial periods times points that are held at once

@@ -49,7 +49,7 @@ def latex_table(chains: xr.Dataset, converged: bool, journal: str, full: bool) -
         raise unknown_name("journal", journal, JOURNALS)
     giants = giants_of(chains)
     cells = {
-        key: _value(x.scaled(notation(key, key.label in giants).scale))
+        key: _value(x._scaled(notation(key, key.label in giants).scale))
         for key, x in estimates_of(chains).items()
         if full or key.name not in _ONLY_IN_FULL
     }

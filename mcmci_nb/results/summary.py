@@ -43,7 +43,7 @@ class Estimate:
     gelman_rubin_r: float
     gelman_rubin_t: float
 
-    def scaled(self, by: float) -> Estimate:
+    def _scaled(self, by: float) -> Estimate:
         """For the package's own tables, since `unit` stays as it was."""
         return replace(self, median=self.median * by, minus=self.minus * by, plus=self.plus * by)
 
@@ -113,7 +113,7 @@ def estimate(draws: Any, unit: str) -> Estimate:
 
 def in_jupiter_units(x: Estimate) -> Estimate:
     unit, factor = JUPITER.get(x.unit, (x.unit, 1.0))
-    return replace(x.scaled(factor), unit=unit)
+    return replace(x._scaled(factor), unit=unit)
 
 
 def rounded(x: Estimate) -> tuple[str, str, str]:

@@ -76,7 +76,7 @@ def summary(fit: Fitted) -> str:
 
 def _row(fit: Fitted, key: Key, x: Estimate) -> list[str]:
     written = notation(key, key.label in fit.giants)
-    median, minus, plus = (cell.replace("-", "−") for cell in rounded(x.scaled(written.scale)))
+    median, minus, plus = (cell.replace("-", "−") for cell in rounded(x._scaled(written.scale)))
     errors = f"± {plus}" if minus == plus else f'<span class="errors">+{plus}<br>−{minus}</span>'
     meaning = escape(fit.result.chains[key.name].attrs["long_name"])
     return [

@@ -122,7 +122,7 @@ cdef bint interpolate(
 
 
 cdef vectorised evaluate(const Interpolant* curve, const double* since, int n, double* hidden) noexcept nogil:
-    # Three short loops overlap better in the processor than one long one.
+    # Two short loops overlap better in the processor than one long one.
     cdef Interpolant c = curve[0]
     cdef double place[BLOCK]
     cdef double square[BLOCK]
@@ -135,7 +135,6 @@ cdef vectorised evaluate(const Interpolant* curve, const double* since, int n, d
         for k in range(PATH_TERMS - 4, -1, -2):
             even, odd = even * x2 + c.path[k], odd * x2 + c.path[k + 1]
         square[i] = smaller(even + x * odd, c.outer2) if x2 < 1 else c.outer2
-    for i in range(n):
         a, b = sqrt(fabs(square[i] - c.inner2)), sqrt(c.outer2 - square[i])
         place[i] = a * c.inner_scale - 1 if square[i] < c.inner2 else (a - b) * c.limb_scale
     for i in range(n):

@@ -170,7 +170,8 @@ class Sampling:
         named = dict(zip(self.density.names, draws.transpose(2, 0, 1), strict=True))
         failing, shortfall = self._failures(named)
         if thorough or not failing:
-            more, longer = self._failures(self._quantities(draws))
+            derived = {name: x for name, x in self._quantities(draws).items() if name not in named}
+            more, longer = self._failures(derived)
             failing, shortfall = failing | more, max(shortfall, longer)
         return failing, shortfall
 

@@ -85,10 +85,14 @@ def _local(term: Any, key: str, series: Series) -> Local:
 
 def _splines(offsets: Floats, intervals: int, length: float | None = None) -> Any:
     """Uniform cubic B-splines from 0 to `length`, as a sparse matrix with a column for each."""
-    from scipy.interpolate import BSpline
+    from scipy.sparse import csr_array  # scipy.interpolate takes a quarter of a second to import
 
     place = np.clip(offsets / (length or offsets.max()) * intervals, 0, intervals * (1 - 1e-12))
-    return BSpline.design_matrix(place, np.arange(-3.0, intervals + 4), 3)
+    first, x = place.astype(int), place % 1
+    y = 1 - x
+    values = np.column_stack([y**3, 4 - 3 * x**2 * (1 + y), 4 - 3 * y**2 * (1 + x), x**3]) / 6
+    layout = ((first[:, None] + np.arange(4)).ravel(), 4 * np.arange(len(x) + 1))
+    return csr_array((values.ravel(), *layout), shape=(len(x), intervals + 3))
 
 
 @singledispatch

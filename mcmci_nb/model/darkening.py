@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ LAWS = ("quadratic", "nonlinear", "none")
 QUADRATIC = {"u1": Domain("", 0, 2), "u2": Domain("", -1, 1)}
 _FIXED = Domain("", -50, 50)
 _NO_BAND = "unspecified"
+_SOLAR = {"teff": 5772.0, "logg": 4.44, "feh": 0.0}
 _TABLE_DRAWS = 24
 
 
@@ -136,8 +138,7 @@ def _from_tables(
             )
         p.notes.append(f"The star has no teff, so the limb darkening in {band} is free.")
         return Free(), Free()
-    solar = {"teff": 5772.0, "logg": 4.44, "feh": 0.0}
-    teff, logg, feh = typical = [star.typical(name, otherwise) for name, otherwise in solar.items()]
+    teff, logg, feh = typical = [star.typical(name, otherwise) for name, otherwise in _SOLAR.items()]
     if not tables.covers(band, *typical):
         p.warnings.append(
             f"The star lies beyond the limb-darkening table for {band}, so its nearest edge is "
@@ -146,12 +147,17 @@ def _from_tables(
     middle = tables.table_coefficients(band, teff, logg, feh, law)
     if law == "nonlinear":
         return tuple(map(float, middle))
-    picks = np.linspace(0, len(star.draws["teff"]) - 1, _TABLE_DRAWS).astype(int)
-    stars = np.array([star.draws[name][picks] for name in solar])
-    stars = np.where(np.isfinite(stars), stars, np.array(typical)[:, None])
-    spread = np.std([tables.table_coefficients(band, t, g, z, law) for t, g, z in stars.T], axis=0)
-    errors = np.hypot(spread, floor or tables.error_floor(band))
+    errors = np.hypot(_spread(band, star), floor or tables.error_floor(band))
     return tuple(
         Normal(round(float(u), 4), round(float(error), 4))
         for u, error in zip(middle, errors, strict=True)
     )
+
+
+@functools.lru_cache(maxsize=32)
+def _spread(band: str, star: Survey) -> Any:
+    """The scatter of the quadratic coefficients over the star's possible atmospheres."""
+    picks = np.linspace(0, len(star.draws["teff"]) - 1, _TABLE_DRAWS).astype(int)
+    stars = np.array([star.draws[name][picks] for name in _SOLAR]).T
+    stars = np.where(np.isfinite(stars), stars, [star.typical(*pair) for pair in _SOLAR.items()])
+    return np.std([tables.table_coefficients(band, t, g, z, "quadratic") for t, g, z in stars], 0)

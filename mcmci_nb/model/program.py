@@ -7,6 +7,7 @@ and whatever depends only on fixed values is worked out once, here.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -49,7 +50,7 @@ def varies(value: Value) -> bool:
 
 def known(value: Value) -> bool:
     """NaN stands for what a fit cannot give."""
-    return varies(value) or not np.isnan(value)
+    return varies(value) or not math.isnan(value)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,16 +37,27 @@ def mixing(draws: Floats) -> Mixing:
 def _mixing_of(draws: Floats) -> tuple[float, float, float]:
     half = draws.shape[-1] // 2
     split = np.concatenate([draws[:, :half], draws[:, -half:]])
-    low, median, high = np.quantile(draws, [0.05, 0.5, 0.95])
+    # Interpolating in the sorted draws is several times quicker than np.quantile.
+    places = np.array([0.05, 0.5, 0.95]) * (draws.size - 1)
+    low, median, high = np.interp(places, np.arange(draws.size), np.sort(draws, axis=None))
     scores = np.array([_normal_scores(split), _normal_scores(np.abs(split - median))])
     sizes = effective_size(np.array([scores[0], split <= low, split <= high]))
     return np.fmax.reduce(gelman_rubin(scores)[0]), sizes[0], sizes[1:].min()
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    _, inverse, counts = np.unique(draws, return_inverse=True, return_counts=True)
-    ranks = np.cumsum(counts) - (counts - 1) / 2
-    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[inverse].reshape(draws.shape)
+    """Equal draws share the mean of their ranks."""
+    order = np.argsort(draws, axis=None)
+    edges = np.flatnonzero(np.diff(draws.ravel()[order], prepend=np.nan, append=np.nan))
+    scores = np.empty(draws.size)
+    shared = _scores_by_half_rank(draws.size)[edges[:-1] + edges[1:] - 1]
+    scores[order] = np.repeat(shared, np.diff(edges))
+    return scores.reshape(draws.shape)
+
+
+@functools.lru_cache(maxsize=1)
+def _scores_by_half_rank(size: int) -> Floats:
+    return ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
 
 
 def gelman_rubin(draws: Floats) -> tuple[Floats, Floats]:
@@ -65,7 +77,8 @@ def effective_size(draws: Floats) -> Floats:
     chains, length = draws.shape[1:]
     means = draws.mean(axis=2, keepdims=True)
     padded = next_fast_len(2 * length, real=True)
-    power = (np.abs(rfft(draws - means, padded)) ** 2).mean(axis=1)
+    spectrum = rfft(draws - means, padded)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     covariance = irfft(power, padded)[:, :length] / length
     within = covariance[:, :1] * length / (length - 1)
     pooled = covariance[:, :1] + (means.var(axis=1, ddof=1) if chains > 1 else 0)

@@ -45,7 +45,9 @@ def binary_law(
         logg = LOGG_SUN + (log_mass + 2 * ell) / 3
         log_mass = known + logg**2 * (a[4] + a[5] * logg)
     p.state("mass", f"law of Torres et al. 2010, scatter {binaries.TORRES_SCATTER} dex")
-    return _LN10 * log_mass, _LN10 * binaries.TORRES_SCATTER
+    # The published scatter holds at a given log g. At a given density, log g follows the mass.
+    slope = logg * (2 * a[4] + 3 * a[5] * logg)
+    return _LN10 * log_mass, _LN10 * binaries.TORRES_SCATTER / (1 - slope / 3)
 
 
 def power_law(

@@ -50,7 +50,7 @@ def test_the_published_binary_law_gives_its_mass_and_scatter():
     result = fit_star(4000, teff=6000, feh=0.1, logg=4.3, method="eb_law")
     x = np.log10(6000) - 4.1
     expected = np.dot(binaries.TORRES_MASS, [1, x, x**2, x**3, 4.3**2, 4.3**3, 0.1])
-    assert_like(np.log10(draws(result, "m_star")), expected, 0.027, shift=0.1, width=0.05)
+    assert_like(np.log10(draws(result, "m_star")), expected, 0.027, shift=0.1, width=0.03)
     assert np.isnan(draws(result, "age")).all() and not result.warnings
 
 

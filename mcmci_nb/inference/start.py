@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from mcmci_nb.arrays import Floats, Ints
@@ -62,8 +64,8 @@ def with_mirrors(posterior: Posterior, peaks: list[Peak], rng: np.random.Generat
     """
     density = posterior.density
     for index, coordinate in enumerate(density.coordinates):
-        axis = next((x for name, x in _MIRRORS.items() if coordinate.name.startswith(name)), None)
-        for peak in [] if axis is None else peaks[:_MOST_MIRRORED]:
+        axes = [x for name, x in _MIRRORS.items() if coordinate.name.startswith(name)]
+        for axis, peak in itertools.product(axes, peaks[:_MOST_MIRRORED]):
             point, shape = peak.point.copy(), peak.shape.copy()
             point[index], shape[index] = 2 * axis - point[index], -shape[index]
             if not coordinate.name.startswith("sqrt("):

@@ -112,8 +112,10 @@ class WarmUp:
             self._leaps = run.acceptance[0]
             self._learn(kept, math.sqrt(sizes.min() * np.median(sizes)), steady)
             to_come = min_ess * self.time / (self._thin * count * length)  # in rounds like this
-            stalled = self.time > 0.85 * earlier and to_come < 8
-            settled = steady and sizes.min() > effort * (200 + 6 * ndim)
+            learnt = sizes.min() / (200 + 6 * ndim)
+            # A short round can seem no better by chance, so a long run tries another.
+            stalled = self.time > 0.85 * earlier and (to_come < 8 or learnt > 4)
+            settled = steady and learnt > effort
             if (settled and (to_come < 2.5 or stalled)) or self._runner.steps >= stop:
                 return
             self._thin *= 1.6

@@ -138,6 +138,15 @@ def test_an_arbitrary_proposal_still_leaves_the_density_as_it_is(odds):
         assert stats.kstest(values, law.cdf).pvalue > 1e-3
 
 
+def test_the_warm_up_ends_once_it_learns_no_more_however_long_the_run():
+    p, rng = Parameters(), np.random.default_rng(1)
+    correlated(p)
+    density = p.compile({})
+    with Runner(1) as runner:
+        auto.WarmUp(density, density.draw(rng, 1200), runner, rng).run(1e9, 1e7, 1)
+    assert runner.steps < 1e5
+
+
 def test_metropolis_keeps_four_fifths_of_its_steps_at_a_quarter_accepted():
     sample, _ = run(correlated, "metropolis", settings=metropolis.Settings(steps=20_000))
     assert sample.draws.shape[1] * sample.thin == 16_000

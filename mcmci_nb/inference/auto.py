@@ -32,7 +32,7 @@ STARTING_POINTS = 1200
 # and those fitted to the starting points, for other modes.
 _WIDE_WEIGHT, _SCOUT_WEIGHT = 0.05, 0.04
 _WIDE_FACTOR = 1.8
-# Acceptance of fresh draws. Above the first, more components would not repay their fitting.
+# Acceptance of fresh draws. One component that beats the first is not worth splitting.
 _GOOD_LEAPS, _POOR_LEAPS = 0.55, 0.15
 
 
@@ -153,7 +153,8 @@ class WarmUp:
         points = straight.reshape(-1, ndim)
         warps = fit_warps(points, total)
         warped, jacobian = warps.apply(straight)
-        fitted, quality = fit_mixture(warped, total, self._rng, self._leaps < _GOOD_LEAPS)
+        one_will_do = self.proposal.n_warped == 1 and self._leaps > _GOOD_LEAPS
+        fitted, quality = fit_mixture(warped, total, self._rng, split=not one_will_do)
         if len(warps.warped) and (len(fitted.weights) > 1 or self._leaps < _POOR_LEAPS):
             # Warps distort separate modes, which a mixture alone then fits better.
             plain, rival = fit_mixture(straight, total, self._rng)

@@ -1,0 +1,97 @@
+"""Our fits: their rate, their use of two threads, and where the time of a step goes."""
+
+from __future__ import annotations
+
+import collections
+import multiprocessing
+import os
+import shutil
+import signal
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from measure import GOAL, Rate, least_ess
+
+import mcmci_nb as mc
+from mcmci_nb.inference import resumption
+from mcmci_nb.inference.chains import Runner
+
+#: The libraries that do each part of a step.
+PARTS = {
+    "Transits": ("interpolants", "events", "eclipses", "shadow"),
+    "Kepler's equation and RVs": ("kepler", "velocities"),
+    "Baselines and χ²": ("columns", "photometry", "linear"),
+    "Isochrone placement": ("placement",),
+    "Priors, and elementary functions": ("tape", "tables", "libm"),
+    "Proposals": ("mixture", "moves"),
+}
+
+
+def fitted(system: mc.System, seed: int, **options: object) -> tuple[Rate, mc.Result]:
+    """The ESS is the least over the sampled coordinates and the reported quantities."""
+    started = time.process_time()
+    result = mc.fit(system, seed=seed, progress=False, **{"min_ess": GOAL, "threads": 1} | options)
+    seconds = time.process_time() - started
+    draws = resumption.unpack(result)[2].draws
+    for variable in result.chains.values():
+        values = variable.transpose("chain", "draw", ...).values.reshape(*draws.shape[:2], -1)
+        varies = np.ptp(values, axis=(0, 1)) > 1e-14 * np.abs(values[0, 0])
+        draws = np.concatenate([draws, values[..., varies]], axis=-1)
+    return Rate(least_ess(draws), seconds, result.settings["total_steps"]), result
+
+
+def sampler(result: mc.Result) -> Callable[[int, int], float]:
+    """From a number of threads and of steps for each chain, to the wall seconds that they take."""
+    _, posterior, sample = resumption.unpack(result)
+    move = sample.proposal.move()
+
+    def run(threads: int, steps: int) -> float:
+        with Runner(threads) as runner:
+            started = time.perf_counter()
+            runner.run(posterior.density, move, sample.chains, steps // 5, 5)
+            return time.perf_counter() - started
+
+    return run
+
+
+def thread_gains(result: mc.Result, steps: int = 8000) -> tuple[float, float]:
+    """The gain from two threads, and the most that the machine gives: that of two processes."""
+    run, context, threads, processes = sampler(result), multiprocessing.get_context("fork"), [], []
+    for _ in range(9):
+        alone = run(1, steps)
+        threads.append(alone / run(2, steps))
+        other, started = context.Process(target=run, args=(1, steps)), time.perf_counter()
+        other.start()
+        run(1, steps)
+        other.join()
+        processes.append(2 * alone / (time.perf_counter() - started))
+    return statistics.median(threads), statistics.median(processes)
+
+
+def step_shares(result: mc.Result, steps: int = 25_000) -> tuple[float, dict[str, float]]:
+    """The seconds of a step, and each part's share of it; no shares without Linux's perf."""
+    run = sampler(result)
+    seconds = statistics.median(run(1, steps // 5) for _ in range(5)) / (steps // 5)
+    seconds /= result.settings["chains"]
+    if not shutil.which("perf"):
+        return seconds, {}
+    with tempfile.TemporaryDirectory() as folder:
+        record = str(Path(folder, "perf.data"))
+        with subprocess.Popen(
+            ["perf", "record", "-q", "-o", record, "-p", str(os.getpid())]
+        ) as perf:
+            time.sleep(1)
+            run(1, steps)
+            perf.send_signal(signal.SIGINT)
+        report = ["perf", "report", "-i", record, "--stdio", "--quiet", "--sort", "dso"]
+        lines = subprocess.run(report, capture_output=True, text=True).stdout.splitlines()
+    part_of = {library: part for part, libraries in PARTS.items() for library in libraries}
+    shares: dict[str, float] = collections.defaultdict(float)
+    for percent, library, *_ in filter(None, map(str.split, lines)):
+        shares[part_of.get(library.split(".")[0], "Other")] += float(percent.rstrip("%")) / 100
+    return seconds, shares

@@ -83,7 +83,7 @@ class WarmUp:
         ndim = starts.shape[1]
         count = walker_count(ndim)
         self.walkers = Chains.at(starts[np.arange(count) % len(starts)], rng)
-        bends = fit_bends(starts, len(starts))
+        bends = fit_bends(starts, len(starts), starts[:0])
         straight = bends.straighten(starts)
         fitted = fit_mixture(straight[:, None], len(starts), rng)[0]
         members = fitted.members(straight)
@@ -148,7 +148,8 @@ class WarmUp:
         caution = 1 + min(3 * ndim / total, 0.3) / math.sqrt(max(ndim / 10, 1))
         polar = fit_polar(pooled.reshape(-1, ndim), self._density.names)
         unfolded = polar.unfold(pooled)
-        bends = fit_bends(unfolded.reshape(-1, ndim), total)
+        outposts = polar.unfold(np.vstack([*self._scouts, self.walkers.points]))
+        bends = fit_bends(unfolded.reshape(-1, ndim), total, outposts)
         straight = bends.straighten(unfolded)
         points = straight.reshape(-1, ndim)
         warps = fit_warps(points, total)

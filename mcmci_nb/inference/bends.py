@@ -33,11 +33,15 @@ class Bends:
         return points
 
 
-def fit_bends(points: Floats, independent: float) -> Bends:
-    """Add the shear that most narrows the draws, for as long as it beats sampling noise."""
+def fit_bends(points: Floats, independent: float, outposts: Floats) -> Bends:
+    """Add the shear that most narrows the draws, for as long as it beats sampling noise.
+
+    Parabolas compound far from the draws, so they must also keep the `outposts` within bounds.
+    """
     size, ndim = points.shape
     drivers, vertices, curvatures = [], [], []
-    chance = (ndim + 1) / max(independent, 1)
+    chance, outposts = (ndim + 1) / max(independent, 1), np.vstack([outposts, points])
+    widest = 1e4 * np.ptp(outposts, axis=0)
     for _ in range(_MOST_BENDS if ndim > 1 else 0):
         offsets = points - points.mean(axis=0)
         variance = np.maximum((offsets**2).mean(axis=0), 1e-200)
@@ -56,10 +60,14 @@ def fit_bends(points: Floats, independent: float) -> Bends:
             * max(1 - chance / explained[driver], 0.5) ** (explained[driver] < 0.5)
         )
         curvature[driver] = 0
+        vertex = points[:, driver].mean()
+        outposts = outposts - curvature * (outposts[:, driver, None] - vertex) ** 2
+        if not (np.ptp(outposts, axis=0) <= widest).all():
+            break
         drivers.append(driver)
-        vertices.append(points[:, driver].mean())
+        vertices.append(vertex)
         curvatures.append(curvature)
-        points = points - curvature * offsets[:, driver, None] ** 2
+        points = outposts[-size:]
     return Bends(
         np.array(drivers, dtype=np.intp), np.array(vertices), np.array(curvatures).reshape(-1, ndim)
     )

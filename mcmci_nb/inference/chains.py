@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -112,6 +112,10 @@ class Runner:
                 self._journal.save_if_due()
         chains.points[:], chains.states[:] = run.end.points, run.end.states
         return run
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """Other work for the same threads."""
+        return self._pool.map(function, items)
 
     def check_stop(self) -> None:
         if self.progress.stop[0]:

@@ -95,6 +95,6 @@ def unpack(result: Result) -> tuple[FirstPass, Posterior, Sample]:
 
 
 def _unused_maps(ndim: int) -> dict[str, Any]:
-    """What the proposals of format 1 lack. With these values they move as they did."""
+    """What the proposals of format 1 lack. These values change no proposal."""
     absent = vars(Polar.none(ndim)) | vars(Warps.none(ndim)) | {"n_warped": 0, "ceiling": math.inf}
     return {f"proposal_{name}": value for name, value in absent.items()}

@@ -12,7 +12,7 @@ from mcmci_nb.arrays import Floats
 from mcmci_nb.inference import auto, metropolis
 from mcmci_nb.inference.chains import Chains, Run, Runner
 from mcmci_nb.model.program import Compiled
-from mcmci_nb.results.diagnostics import RHAT_LIMIT, mixing
+from mcmci_nb.results.diagnostics import RHAT_LIMIT, Mixing, mixing
 
 #: Draws (chain, draw, coordinate) to the named quantities that must converge as well.
 Quantities = Callable[[Floats], dict[str, Floats]]
@@ -176,10 +176,12 @@ class Sampling:
         return failing, shortfall
 
     def _failures(self, named: dict[str, Floats]) -> tuple[Failures, float]:
-        failing, shortfall = {}, 0.0
-        for name, draws in named.items():
+        def measure(draws: Floats) -> Mixing:
             self.runner.check_stop()
-            mixed = mixing(draws[None])
+            return mixing(draws[None])
+
+        failing, shortfall = {}, 0.0
+        for name, mixed in zip(named, self.runner.map(measure, named.values()), strict=True):
             if not mixed.passes(self.goal.min_ess)[0]:
                 failing[name] = (float(mixed.rhat[0]), float(mixed.ess[0]))
             by_size = self.goal.min_ess / min(mixed.ess[0], 2 * mixed.ess_tail[0])

@@ -57,14 +57,14 @@ def fit_warps(points: Floats, independent: float) -> Warps:
     ranks = np.searchsorted(ndtri((np.arange(size - 1) + 1) / size), levels)
     rest, means = (points - points.mean(axis=0)).T.copy(), points.mean(axis=0)
     left, warped, shears, knots = np.ones(ndim, bool), [], [], []
-    while left.any():
+    for _ in range(ndim):
         squares = rest**2
         variance = np.maximum(squares.mean(axis=1), 1e-100)
         skewness = np.einsum("ij,ij->i", squares, rest) / size / variance**1.5
         kurtosis = np.einsum("ij,ij->i", squares, squares) / size / variance**2 - 3
         negentropy = left * (variance > 1e-100) * (skewness**2 / 12 + kurtosis**2 / 48)
         chosen = int(np.argmax(negentropy))
-        if negentropy[chosen] < 3 / max(independent, 1):
+        if not negentropy[chosen] >= 3 / max(independent, 1):
             break
         left[chosen] = False
         quantiles = np.sort(rest[chosen])[ranks]

@@ -147,6 +147,20 @@ def test_the_warm_up_ends_once_it_learns_no_more_however_long_the_run():
     assert runner.steps < 1e5
 
 
+@pytest.mark.parametrize("shares", [[0.997, 0.003], [1 / 6] * 6])
+def test_walkers_stuck_on_a_few_points_still_give_a_proposal(shares):
+    p, rng = Parameters(), np.random.default_rng(1)
+    p.add(sum(-0.5 * p.jump(name, -99, 99, 0, 1) ** 2 for name in "vwxyz"))
+    density = p.compile({})
+    with Runner(1) as runner:
+        warm = auto.WarmUp(density, density.draw(rng, 1200), runner, rng)
+        warm.run(100, 3000, 1)
+    for _ in range(6):
+        points = rng.standard_normal((len(shares), 5))
+        warm.absorb(points[rng.choice(len(shares), (4, 800), p=shares)])
+        assert np.isfinite(warm.proposal.move().log_q(warm.walkers.points)).all()
+
+
 def test_metropolis_keeps_four_fifths_of_its_steps_at_a_quarter_accepted():
     sample, _ = run(correlated, "metropolis", settings=metropolis.Settings(steps=20_000))
     assert sample.draws.shape[1] * sample.thin == 16_000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -22,6 +23,7 @@ from mcmci_nb.model.prediction import flux_at
 from mcmci_nb.model.system import instruments_of
 from mcmci_nb.observations.photometry import LONGEST_CADENCE
 from mcmci_nb.priors import LogUniform, Uniform, is_informative
+from mcmci_nb.results.diagnostics import valleys
 
 _UNLIKELY = 0.001
 #: Seconds. An exposure below this is as good as none, or was given in days.
@@ -88,19 +90,19 @@ def _piled(planet: Planet, draws: dict[str, Floats]) -> Iterator[str]:
 
 def _split(planet: Planet, draws: dict[str, Floats]) -> Iterator[str]:
     """The first quantity whose posterior has a gap, across which a median means nothing."""
-    levels = np.linspace(0.05, 0.95, 46)
     for name in ("period", "t0", "spin_orbit", "ecc", "omega", "impact", "k"):
         values = draws.get(name, np.zeros(1))
-        quantiles = np.quantile(values, levels)
-        gaps = np.diff(quantiles)
-        # Each interval holds 2% of the draws. A Gaussian's widest spans 5% of them all.
-        if gaps[widest := int(np.argmax(gaps))] > 0.4 * gaps.sum() > 0 and 2 <= widest < 43:
-            low = values < quantiles[widest : widest + 2].mean()
-            digits = max(2 - int(np.floor(np.log10(gaps[widest]))), 0)
-            peaks = (f"{np.median(values[x]):.{digits}f} ({x.mean():.0%})" for x in (low, ~low))
+        if (cuts := valleys(values)).size:
+            groups = [values[np.searchsorted(cuts, values) == i] for i in range(len(cuts) + 1)]
+            medians = [np.median(group) for group in groups]
+            digits = max(1 - math.floor(math.log10(min(np.diff(medians)))), 0)
+            peaks = " and ".join(
+                f"{median:.{digits}f} ({len(group) / len(values):.0%})"
+                for median, group in zip(medians, groups, strict=True)
+            )
             yield (
-                f"The {name} of {planet.name} has separate solutions, near {' and '.join(peaks)}. "
-                "Its median and errors describe neither: quote both, or choose one with a prior."
+                f"The {name} of {planet.name} has separate solutions, near {peaks}. Its median "
+                "and errors describe none of them: quote each, or choose one with a prior."
             )
             return
 

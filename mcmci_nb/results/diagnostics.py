@@ -88,3 +88,21 @@ def effective_size(draws: Floats) -> Floats:
     time = 2 * np.maximum(np.minimum.accumulate(pairs, axis=1), 0).sum(axis=1) - 1
     total = chains * length
     return np.where(pooled[:, 0] > 0, total / np.maximum(time, 1 / np.log10(total)), total)
+
+
+def valleys(draws: Floats) -> Floats:
+    """Where one quantity's density is several times lower than on both sides, each of which
+    holds a tenth of the draws or more. Two equal Gaussians count from about 5σ apart."""
+    if draws.size < 100 or not np.ptp(draws) > 0:
+        return np.empty(0)
+    quantiles = np.quantile(draws, np.linspace(0, 1, 51))
+    narrow, broad = quantiles[2:] - quantiles[:-2], (quantiles[4:] - quantiles[:-4]) / 2
+    least = 4 + 40 / np.sqrt(effective_size(draws.reshape(1, 1, -1))[0])
+    cuts, last = [], 0
+    for i in range(4, 45):  # narrow[i] is centred on quantile i + 1
+        if i - last >= 4 and narrow[i] == narrow[i - 3 : i + 4].max():
+            peaks = max(broad[last : i - 2].min(), broad[i + 1 :].min())
+            if narrow[i] > least * peaks:
+                cuts.append((quantiles[i] + quantiles[i + 2]) / 2)
+                last = i
+    return np.array(cuts)

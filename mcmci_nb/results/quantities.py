@@ -159,9 +159,17 @@ def from_dataset(dataset: xr.Dataset) -> Iterator[tuple[Key, Floats]]:
 
 
 def unwrapped(degrees: Floats, signed: bool) -> Floats:
-    """Angles about their circular mean, which lies in (-180, 180] if `signed`, else [0, 360)."""
+    """Angles about their circular mean, which lies in (-180, 180] if `signed`, else [0, 360).
+
+    If a second peak lies opposite the mean, the circle is cut where it is emptiest instead.
+    """
     if np.ptp(degrees) == 0:
         return degrees
     mean = float(np.degrees(np.angle(np.exp(1j * np.radians(degrees)).mean())))
+    around, few = np.sort((degrees - mean) % 360, axis=None), degrees.size // 100 + 1
+    arcs = (np.roll(around, -few) - around) % 360
+    emptiest = int(np.argmax(arcs))
+    if np.sum(np.abs(around - 180) < arcs[emptiest] / 2) > 4 * few + 20:
+        mean = (mean + around[emptiest] + arcs[emptiest] / 2) % 360 - 180
     mean = mean if signed else mean % 360
     return mean + (degrees - mean + 180) % 360 - 180

@@ -7,6 +7,8 @@ import pytest
 import small_systems as small
 
 import mcmci_nb as mc
+from mcmci_nb.results.diagnostics import valleys
+from mcmci_nb.results.quantities import unwrapped
 
 
 def wasp6_spinning(vsini):
@@ -34,3 +36,43 @@ def test_a_transit_alone_keeps_both_signs_of_e_cos_omega():
 def test_one_solution_is_not_called_two():
     result = mc.fit(small.joint(planets=[small.planet(ecc=mc.Free())]), seed=1, min_ess=200)
     assert not any("separate solutions" in text for text in result.warnings)
+
+
+def peaks(*parts, size=4000):
+    """Gaussians of unit width, from pairs of centre and share."""
+    rng = np.random.default_rng(1)
+    centres, shares = zip(*parts, strict=True)
+    return rng.choice(centres, size, p=shares) + rng.standard_normal(size)
+
+
+@pytest.mark.parametrize(
+    ("parts", "count"),
+    [
+        ([(0, 1)], 0),
+        ([(0, 0.5), (3, 0.5)], 0),
+        ([(0, 0.5), (6, 0.5)], 1),
+        ([(0, 0.15), (900, 0.85)], 1),
+        ([(0, 0.43), (9, 0.5), (900, 0.07)], 1),
+        ([(20 * i, 0.25) for i in range(4)], 3),
+    ],
+)
+def test_valleys_are_counted(parts, count):
+    assert len(valleys(peaks(*parts))) == count
+
+
+@pytest.mark.parametrize("size", [120, 500, 4000])
+def test_flat_and_skewed_draws_have_no_valley(size):
+    rng = np.random.default_rng(size)
+    for _ in range(50):
+        assert not valleys(rng.uniform(size=size)).size
+        assert not valleys(rng.lognormal(0, 1, size)).size
+
+
+@pytest.mark.parametrize("width", [3, 10])
+def test_opposite_angles_are_not_cut_through_a_peak(width):
+    angles = unwrapped(width * peaks((-90 / width, 0.42), (90 / width, 0.58)), signed=True)
+    (cut,) = valleys(angles)
+    assert sorted([np.mean(angles < cut), np.mean(angles > cut)])[0] == pytest.approx(
+        0.42, abs=0.03
+    )
+    assert np.ptp(angles) < 180 + 9 * width

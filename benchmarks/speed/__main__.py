@@ -99,8 +99,10 @@ class Tables:
         yield _row("One step", *(f"{1e6 * seconds:.0f} µs" for seconds, _ in measured))
         for part in (*our_fits.PARTS, "Other") if measured[0][1] else ():
             yield _row(part, *(f"{shares[part]:.0%}" for _, shares in measured))
-        yield _row("Two threads over one (target 1.8×)", *(f"**{x:.2f}×**" for x, _ in gains))
-        yield _row("Two separate processes over one", *(f"{x:.2f}×" for _, x in gains))
+        yield _row(
+            "Two threads over one, in the steps (target 1.8×)", *(f"**{x:.2f}×**" for x, _ in gains)
+        )
+        yield _row("The same, with the convergence checks", *(f"{x:.2f}×" for _, x in gains))
 
     def waiting(self) -> Iterator[str]:
         fits = {
@@ -118,7 +120,7 @@ class Tables:
         importing = fits["`fit`, WASP-4"][0]["import"]
         yield _row("`import mcmci_nb`", f"{importing:.2f} s", "", "", "1.5 s")
         for tab in ("Planets", "Data"):
-            work = f"The panel's redraw for WASP-4, {tab} tab"
+            work = f"WASP-4's panel, {tab} tab: from an edit to sending the plot"
             yield _row(work, f"{1e3 * redraw.seconds(tab):.0f} ms", "", "", "100 ms")
 
 
@@ -153,11 +155,16 @@ def _rates(rates: dict[str, list[Rate]]) -> Iterator[str]:
 
 def _agreement(result: mc.Result, theirs: dict[str, np.ndarray], epoch: float) -> Iterator[str]:
     """A peer that sampled another posterior would make the ratio meaningless."""
-    summary, gaps = result.summary(), []
+    summary, gaps, widths = result.summary(), [], []
     for name, draws in theirs.items():
-        median = np.median(draws) + epoch * name.startswith("t0")
-        gaps.append(abs(summary[name].median - median) / draws.std())
-    yield f"\nThe medians of {len(gaps)} shared parameters agree with emcee's to {max(gaps):.1f}σ."
+        low, median, high = np.quantile(draws, [0.1587, 0.5, 0.8413])
+        ours = summary[name]
+        gaps.append(abs(ours.median - median - epoch * name.startswith("t0")) / draws.std())
+        widths.append((ours.minus + ours.plus) / (high - low))
+    yield (
+        f"\nIn {len(gaps)} shared parameters, our medians differ from emcee's by up to "
+        f"{max(gaps):.1f}σ, and our errors are {min(widths):.2f} to {max(widths):.2f} times its."
+    )
 
 
 def main() -> None:

@@ -16,7 +16,8 @@ def measured(*job: object, repeats: int = 5) -> dict[str, float]:
     commands = ([sys.executable, __file__, str(seed), *map(str, job)] for seed in range(repeats))
     usual = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
     runs = [json.loads(subprocess.check_output(command, env=usual)) for command in commands]
-    return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+    medians = {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+    return medians | {"converged": all(run["converged"] for run in runs)}
 
 
 def main(seed: str, job: str, form: str = "") -> dict[str, float]:
@@ -24,9 +25,9 @@ def main(seed: str, job: str, form: str = "") -> dict[str, float]:
     import mcmci_nb as mc
 
     figures = {"import": time.perf_counter() - started}
-    system = mc.read_system(form) if form else mc.examples.wasp4()
     paper = dict(sampler="metropolis", chains=5, steps=100_000) if job == "metropolis" else {}
     started = time.perf_counter()
+    system = mc.read_system(form) if form else mc.examples.wasp4()
     result = mc.fit(system, seed=int(seed) + 1, progress=False, **paper)
     figures |= {"wall": time.perf_counter() - started, "converged": result.converged}
     # Unlike ru_maxrss, this is not inherited from the parent process.

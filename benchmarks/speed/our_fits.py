@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import multiprocessing
 import os
 import shutil
 import signal
@@ -20,6 +19,9 @@ from measure import GOAL, Rate, least_ess
 import mcmci_nb as mc
 from mcmci_nb.inference import resumption
 from mcmci_nb.inference.chains import Runner
+from mcmci_nb.inference.progress import Progress
+from mcmci_nb.model.survey import survey
+from mcmci_nb.stellar.mesh import placement_isochrones
 
 #: The libraries that do each part of a step.
 PARTS = {
@@ -34,6 +36,8 @@ PARTS = {
 
 def fitted(system: mc.System, seed: int, **options: object) -> tuple[Rate, mc.Result]:
     """The ESS is the least over the sampled coordinates and the reported quantities."""
+    for cached in (survey, placement_isochrones):  # what an earlier fit learnt of this star
+        cached.cache_clear()
     started = time.process_time()
     result = mc.fit(system, seed=seed, progress=False, **{"min_ess": GOAL, "threads": 1} | options)
     seconds = time.process_time() - started
@@ -59,18 +63,28 @@ def sampler(result: mc.Result) -> Callable[[int, int], float]:
     return run
 
 
+class _Stopwatch(Progress):
+    def __init__(self) -> None:
+        super().__init__(False)
+        self.starts: dict[str, float] = {}
+
+    def stage(self, name: str, steps: int | None = None) -> None:
+        self.starts.setdefault(name, time.perf_counter())
+
+
 def thread_gains(result: mc.Result, steps: int = 8000) -> tuple[float, float]:
-    """The gain from two threads, and the most that the machine gives: that of two processes."""
-    run, context, threads, processes = sampler(result), multiprocessing.get_context("fork"), [], []
-    for _ in range(9):
-        alone = run(1, steps)
-        threads.append(alone / run(2, steps))
-        other, started = context.Process(target=run, args=(1, steps)), time.perf_counter()
-        other.start()
-        run(1, steps)
-        other.join()
-        processes.append(2 * alone / (time.perf_counter() - started))
-    return statistics.median(threads), statistics.median(processes)
+    """The gain from two threads in the steps, and in a fit's whole stage of sampling."""
+
+    def stage(threads: int) -> float:
+        watch = _Stopwatch()
+        mc.fit(result.system, seed=1, min_ess=GOAL, threads=threads, progress=watch)
+        return watch.starts["summing up"] - watch.starts["sampling"]
+
+    run = sampler(result)
+    return (
+        statistics.median(run(1, steps) / run(2, steps) for _ in range(15)),
+        statistics.median(stage(1) / stage(2) for _ in range(5)),
+    )
 
 
 def step_shares(result: mc.Result, steps: int = 25_000) -> tuple[float, dict[str, float]]:

@@ -1,8 +1,8 @@
 """WASP-4 and HD 219134 with emcee, and no stellar model.
 
 The peers get every saving that a skilled user would know: nearly uncorrelated parameters, a start
-at the published solution, a transit model for the points near transit alone, and baselines that
-are projected out with one factorisation. `DEMove` is emcee's best move for these posteriors.
+at the published solution, a transit model for the points near transit alone (unless asked not to),
+and baselines that are projected out with one factorisation.
 """
 
 from __future__ import annotations

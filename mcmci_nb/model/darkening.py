@@ -138,7 +138,7 @@ def _from_tables(
             )
         p.notes.append(f"The star has no teff, so the limb darkening in {band} is free.")
         return Free(), Free()
-    teff, logg, feh = typical = [star.typical(name, otherwise) for name, otherwise in _SOLAR.items()]
+    teff, logg, feh = typical = [star.typical(*pair) for pair in _SOLAR.items()]
     if not tables.covers(band, *typical):
         p.warnings.append(
             f"The star lies beyond the limb-darkening table for {band}, so its nearest edge is "
